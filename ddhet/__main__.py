@@ -1,0 +1,7 @@
+"""`python -m ddhet`."""
+
+import sys
+
+from ddhet.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,112 @@
+"""The Python interface, which the package's top level exposes."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ddhet.device.parts import Contact, Interface, Layer
+from ddhet.device.stack import Device, in_the_dark
+from ddhet.errors import ConvergenceError, DeviceError
+from ddhet.formats.device_file import read_device
+from ddhet.formats.folder import Folder
+from ddhet.formats.summary import figure_rows, summary_of
+from ddhet.report.bundle import RESULT_FILES, write_results
+from ddhet.studies.observer import Observer
+from ddhet.studies.results import Sweep
+from ddhet.studies.settings import Settings
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["Contact", "Curve", "Device", "Interface", "Layer", "jv", "load"]
+
+
+class Curve(Sweep):
+    _failure: str | None = None  # why the curve is partial, if it is
+
+    def plot(self, kind: str = "jv", profile: str | None = None) -> "Figure":
+        """A Matplotlib figure: "jv", "bands", "densities" or "currents".
+
+        `profile` names the operating point of the last three; the default is short circuit.
+        """
+        from ddhet.report.figures import pyplot_figure
+
+        return pyplot_figure(self, kind, profile)
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        return summary_of(self, self._failure)
+
+    def save(
+        self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
+    ) -> None:
+        """Write what the command line writes. Under MPI, call this on one rank."""
+        write_results(Folder(Path(folder), RESULT_FILES, overwrite), self, plots, self._failure)
+
+    def __repr__(self) -> str:
+        figures = "".join(f", {label} {value}" for label, value in figure_rows(self))
+        return f"<Curve of {self.device.name!r}: {len(self.voltage)} biases{figures}>"
+
+
+Curve.__doc__ = Sweep.__doc__
+
+
+def load(source: str | os.PathLike[str], values: Mapping[str, object] | None = None) -> Device:
+    """Read a device file, a `summary.json`, or the example of that name.
+
+    `values` overrides any of its values, by keys such as `layer.CIGS.thickness`.
+    """
+    return read_device(source, values)[0]
+
+
+def jv(
+    device: Device,
+    voltages: Iterable[float] | str | None = None,
+    *,
+    dark: bool = False,
+    method: str = "coupled",
+    theta: float | Iterable[float] | None = None,
+    nodes: int | None = None,
+    uniform_mesh: bool = False,
+    tolerance: float | None = None,
+    comm: Any = None,
+) -> Curve:
+    """Solve a J-V curve. Every rank of `comm` calls this and gets the same curve.
+
+    Args:
+        voltages: Forward biases, V, or a string such as "0:0.75:0.01". By default the device's,
+            else from 0 to just past Voc.
+        dark: Leave out all generation.
+        method: "coupled", "gummel" or "monolithic".
+        theta: A fixed relaxation for `gummel`: one for ψ, or three for ψ, φn and φp.
+        nodes: About how many nodes in all. This mesh is used as it is, unless `tolerance` is given.
+        uniform_mesh: Space the nodes evenly.
+        tolerance: Refine until the estimated error of J, over max(|J|, Jsc), is below this.
+            The default mesh aims at 5e-4.
+        comm: An mpi4py communicator; by default all ranks.
+
+    Raises:
+        DeviceError: An argument is not valid.
+        ConvergenceError: A bias did not converge; `partial` holds the curve so far.
+    """
+    from ddhet.parallel.job import world  # importing MPI starts it
+    from ddhet.studies.jv import solve_jv
+
+    if not isinstance(device, Device):
+        raise DeviceError("jv takes a ddhet.Device; read a file or an example with ddhet.load")
+    settings = Settings(
+        method=method, theta=theta, nodes=nodes, uniform_mesh=uniform_mesh, tolerance=tolerance
+    )
+    if voltages is not None:
+        device = replace(device, voltages=voltages)
+    if dark:
+        device = in_the_dark(device)
+    try:
+        return Curve(**vars(solve_jv(device, settings, world(comm), Observer())))
+    except ConvergenceError as error:
+        if error.partial is not None:
+            error.partial = Curve(**vars(error.partial))
+            error.partial._failure = str(error)
+        raise

@@ -1,0 +1,131 @@
+"""The command line's grammar."""
+
+import argparse
+import difflib
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ddhet.errors import DeviceError
+from ddhet.version import __version__
+
+_PETSC_OPTION = re.compile(r"-[A-Za-z]\w*_\w+|-info")
+_NEGATIVE_NUMBER = re.compile(r"-[\d.]")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise DeviceError(f"{message}; see '{self.prog} --help'")
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """The arguments. `entry` names the command's module and function."""
+    words, petsc_options = _split(words)
+    parser, commands = _parsers()
+    if not words or words[0] not in commands:
+        words = ["run", *words]
+    command = commands[words[0]]
+    command.epilog = _other_commands(commands) if words[0] == "run" else None
+    arguments, unknown = parser.parse_known_args(words)
+    if unknown:
+        flags = list(command._option_string_actions)
+        nearest = difflib.get_close_matches(unknown[0].partition("=")[0], flags, n=1)
+        hint = f" (did you mean {nearest[0]}?)" if nearest else ""
+        command.error(f"unknown argument {unknown[0]!r}{hint}")
+    arguments.petsc_options, arguments.commands = petsc_options, list(commands)
+    return arguments
+
+
+def _split(words: Sequence[str]) -> tuple[list[str], list[str]]:
+    """Ours and PETSc's. Everything from PETSc's first option to our next flag is PETSc's."""
+    ours: list[str] = []
+    theirs: list[str] = []
+    in_petsc = False
+    for word in words:
+        in_petsc = bool(_PETSC_OPTION.fullmatch(word)) or (in_petsc and not word.startswith("--"))
+        if in_petsc:
+            theirs.append(word)
+        elif _NEGATIVE_NUMBER.match(word) and ours and re.fullmatch(r"--[\w-]+", ours[-1]):
+            ours[-1] += f"={word}"  # argparse would take -1:1:0.1 for a flag
+        else:
+            ours.append(word)
+    return ours, theirs
+
+
+def _other_commands(commands: dict[str, argparse.ArgumentParser]) -> str:
+    listed = (f"  ddhet {name:<11}{parser.description}" for name, parser in commands.items())
+    return (
+        "commands (each has its own --help):\n" + "\n".join(listed) + "\n\n"
+        "PETSc's options go last: -snes_monitor for all layers, -layer2_snes_monitor for one.\n"
+        "Exit status: 0 done, 2 bad input, 3 not converged, 1 anything else."
+    )
+
+
+def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
+    parser = _Parser(prog="ddhet", allow_abbrev=False)
+    group = parser.add_subparsers()
+
+    def command(name: str, module: str, description: str) -> Any:
+        added = group.add_parser(
+            name,
+            description=description,
+            allow_abbrev=False,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+        )
+        added.set_defaults(entry=(f"ddhet.cli.{module}", name))
+        return added
+
+    run = command("run", "run", "Solve a device's J-V curve. This is the default command.")
+    run.add_argument("--version", action="version", version=f"ddhet {__version__}")
+    _device_options(run)
+    _solver_options(run)
+    _output_options(run)
+    check = command("check", "catalogue", "Validate a device, and show it as it will be solved.")
+    _device_options(check)
+    check.add_argument("--json", action="store_true", help="print the resolved device as JSON")
+    examples = command("examples", "catalogue", "List the example devices, or print one.")
+    examples.add_argument("name", nargs="?", help="the example to print, as a file to start from")
+    materials = command("materials", "catalogue", "Show the built-in materials.")
+    materials.add_argument("--json", action="store_true", help="print the table as JSON")
+    return parser, group.choices
+
+
+def _device_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "device",
+        nargs="?",
+        default="cigs-cds",
+        metavar="DEVICE",
+        help="a TOML file, a summary.json or an example's name (default: cigs-cds)",
+    )
+    add = parser.add_argument_group("device").add_argument
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a value, as layer.CIGS.thickness=1.5; may be repeated",
+    )
+    add(
+        "--voltages",
+        metavar="V",
+        help="forward biases, as 0:0.75:0.01 or 0,0.3,0.5 (default: the file's, else 0 to past Voc)",
+    )
+    add("--dark", action="store_true", help="no generation")
+
+
+def _solver_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("solver").add_argument
+    add("--method", help="coupled (default), gummel or monolithic")
+    add("--theta", metavar="X[,Y,Z]", help="gummel's fixed relaxation for ψ, or for ψ, φn and φp")
+    add("--nodes", type=float, metavar="N", help="about this many nodes, with no refinement")
+    add("--uniform-mesh", action="store_true", default=None, help="space the nodes evenly")
+    add("--tolerance", metavar="X", help="refine until J's estimated relative error is below X")
+
+
+def _output_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="DIR", help="where results go (default: a new folder under results/)")
+    add("--overwrite", action="store_true", help="replace results that are already in DIR")
+    add("--json", action="store_true", help="print the summary as JSON, and nothing else")
+    add("--no-plots", action="store_true", help="skip the figures and the report")

@@ -1,0 +1,43 @@
+"""From arguments to a device and settings."""
+
+import difflib
+import os
+from argparse import Namespace
+from dataclasses import fields, replace
+
+from ddhet.device.spelling import shown
+from ddhet.device.stack import Device, in_the_dark
+from ddhet.errors import DeviceError
+from ddhet.formats.device_file import read_device
+from ddhet.studies.settings import Settings
+
+
+def assignment(flag: str, word: str, example: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
+    key, equals, value = (part.strip() for part in word.rpartition("="))
+    if not (key and equals and value):
+        raise DeviceError(f"{flag} {shown(word)} must be KEY=VALUE, as {example}")
+    return key, value[1:-1] if value[0] == value[-1] and value[0] in "'\"" else value
+
+
+def device_and_settings(arguments: Namespace) -> tuple[Device, Settings]:
+    """Flags win over what a summary recorded."""
+    overrides = dict(assignment("--set", w, "layer.CIGS.thickness=1.5") for w in arguments.set)
+    meant = difflib.get_close_matches(arguments.device, arguments.commands, n=1, cutoff=0.75)
+    if meant and not os.path.lexists(arguments.device):
+        raise DeviceError(
+            f"there is no file {arguments.device!r}; did you mean the command 'ddhet {meant[0]}'?"
+        )
+    device, chosen = read_device(arguments.device, overrides)
+    if arguments.voltages is not None:
+        device = replace(device, voltages=arguments.voltages)
+    if arguments.dark:
+        device = in_the_dark(device)
+    if getattr(arguments, "method", None) is not None:
+        chosen.pop("theta", None)
+    for field in fields(Settings):
+        if (flag := getattr(arguments, field.name, None)) is not None:
+            chosen[field.name] = flag
+    settings = Settings(**chosen)
+    settings.check_against(device)
+    return device, settings

@@ -1,0 +1,78 @@
+"""The entry point: start MPI, run a command, and turn its outcome into an exit status."""
+
+import importlib
+import io
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ddhet.errors import ConvergenceError, DeviceError, SubdomainError
+from ddhet.parallel.launcher import launched
+
+BAD_INPUT, NOT_CONVERGED, OTHER = 2, 3, 1
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    _prepare_process()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        return _say(f"cannot load mpi4py ({error}); launch/setup.sh installs it", OTHER)
+    comm = MPI.COMM_WORLD
+    try:
+        return _run(sys.argv[1:] if words is None else words, comm)
+    except KeyboardInterrupt:
+        _say("interrupted", OTHER)
+    except Exception as error:
+        if comm.rank > 0 and hasattr(error, "raised_on_root"):
+            comm.Barrier()  # never passed: the root reports the error, and aborts
+        traceback.print_exc()
+    if comm.size > 1:
+        comm.Abort(OTHER)  # the other ranks may be waiting for this one
+    return OTHER
+
+
+def _run(words: Sequence[str], comm: Any) -> int:
+    """Run a command. The failures handled here are raised on every rank, and told once."""
+    from ddhet.cli.arguments import parse
+    from ddhet.parallel.job import on_root
+
+    try:
+        arguments = on_root(comm, lambda: parse(words))
+        module, function = arguments.entry
+        status = getattr(importlib.import_module(module), function)(arguments, comm)
+    except SystemExit as stop:  # --help and --version
+        return int(stop.code or 0)
+    except DeviceError as error:
+        return _say(str(error), BAD_INPUT, comm.rank)
+    except ConvergenceError as error:
+        return _say(str(error), NOT_CONVERGED, comm.rank)
+    except SubdomainError as error:
+        return _say(f"{error}\n{getattr(error, 'details', '')}".rstrip(), OTHER, comm.rank)
+    except (OSError, ImportError) as error:
+        if comm.size > 1 and not hasattr(error, "raised_on_root"):
+            raise
+        return OTHER if isinstance(error, BrokenPipeError) else _say(str(error), OTHER, comm.rank)
+    return int(status or 0)
+
+
+def _say(message: str, status: int, rank: int = 0) -> int:
+    if rank == 0:
+        print(f"ddhet: error: {message}", file=sys.stderr, flush=True)
+    return status
+
+
+def _prepare_process() -> None:
+    for threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(threads, "1")  # the ranks are the parallelism
+    if not launched():
+        # A lone process needs neither Open MPI's daemon nor its search for a network.
+        for key, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
+            os.environ.setdefault(f"OMPI_MCA_{key}", value)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # units such as cm² in an ASCII terminal
+    warnings.formatwarning = lambda message, *_, **__: f"ddhet: warning: {message}\n"  # type: ignore[assignment]

@@ -1,0 +1,1 @@
+"""The root's iteration on interface vectors: relaxation, its rules for θ, and the Gummel loop."""

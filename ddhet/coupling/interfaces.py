@@ -1,0 +1,111 @@
+"""What the root knows of a device: the links between subdomains, and the two electrodes."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.device.constants import CHARGE, MICROMETRE
+from ddhet.device.stack import SIDES, Device, anode_side
+from ddhet.physics.junctions import CONTINUOUS_VELOCITY, LINK_ELASTANCE, interface_link, seamless
+from ddhet.physics.medium import medium_of, thermal_voltage
+from ddhet.physics.statistics import CARRIER_SIGN, band_exponent, densities, neutral_potential
+from ddhet.physics.transport import carrier_flux
+from ddhet.subdomain.protocol import ANSWER_SHAPE, LEFT_SINK, RIGHT_SINK, THROUGH
+
+_CARRIERS = np.array([1, 2])
+
+
+class Interfaces:
+    """The nodes at the ends of all subdomains. `values` are [node, field], in kT/q.
+
+    The first and the last node are the electrodes. The others are in pairs, one on each side
+    of a link.
+    """
+
+    def __init__(self, device: Device, end_layers: Sequence[tuple[int, int]]) -> None:
+        """`end_layers` gives the layer at the left and at the right end of each subdomain."""
+        self.thermal_voltage = thermal_voltage(device.temperature)
+        self._medium = medium_of(device.layers, device.temperature).at(np.ravel(end_layers))
+        self._neutral = neutral_potential(self._medium.log_states, self._medium.doping)
+        self._anode = -SIDES.index(anode_side(device))
+        links = [
+            seamless() if left == right else interface_link(device, left)
+            for (_, left), (right, _) in pairwise(end_layers)
+        ]
+        self.count = len(links)
+        self._jump = np.zeros((self.count, 3))
+        self._jump[:, 0] = [link.jump for link in links]
+        self._velocity = np.reshape([link.velocity for link in links], (-1, 2)).T
+        self._tied = np.ones((self.count, 3), dtype=bool)
+        self._tied[:, 1:] = self._velocity.T >= CONTINUOUS_VELOCITY
+        self._left_states = self._medium.log_states[:, 1:-1:2]
+
+    def first_guess(self) -> Array:
+        """Equilibrium, with each step of ψ shared as between two depleted layers."""
+        values = np.zeros((len(self._neutral), 3))
+        values[:, 0] = self._neutral
+        stiffness = self._medium.permittivity * (
+            np.abs(self._medium.doping) + self._medium.intrinsic
+        )
+        share = stiffness[2::2] / (stiffness[1:-1:2] + stiffness[2::2])
+        values[1:-1:2, 0] += share * (values[2::2, 0] - self._jump[:, 0] - values[1:-1:2, 0])
+        return self.tied(values)
+
+    def biased(self, values: Array, voltage: float) -> Array:
+        """`values` with the anode at `voltage`, in V, and the other electrode at zero."""
+        values = values.copy()
+        for electrode in (0, -1):
+            bias = voltage / self.thermal_voltage if electrode == self._anode else 0.0
+            values[electrode] = self._neutral[electrode] + bias, bias, bias
+        return values
+
+    def tied(self, values: Array) -> Array:
+        """Impose the jump of ψ, and the continuity of carriers where that is the law, in place."""
+        np.copyto(values[2::2], values[1:-1:2] + self._jump, where=self._tied)
+        return values
+
+    def elements(self, values: Array, answers: Array) -> Array:
+        """The ladder of the subdomains' answers and the links between them."""
+        elements = np.zeros((2 * self.count + 1, *ANSWER_SHAPE))
+        elements[::2] = answers
+        left, rise = values[1:-1:2].T, (values[2::2] - values[1:-1:2]).T
+        density = densities(band_exponent(self._left_states, left[0]), left[1:])
+        law = carrier_flux(self._velocity, density, rise[1:])
+        through = elements[1::2, THROUGH].transpose(1, 2, 0)  # [field, column, link]
+        through[0, 0] = (self._jump[:, 0] - rise[0]) / LINK_ELASTANCE
+        through[0, 1], through[0, 4] = 1 / LINK_ELASTANCE, -1 / LINK_ELASTANCE
+        through[1:, 0] = -law.drive / law.resistance
+        through[1:, 1] = -CARRIER_SIGN * through[1:, 0]
+        through[_CARRIERS, 1 + _CARRIERS] = -law.by_tail / law.resistance
+        through[_CARRIERS, 4 + _CARRIERS] = -law.by_head / law.resistance
+        return elements
+
+    def nominal(self, values: Array, answers: Array) -> Array:
+        """`answers` with the tangent of the paper's Neumann step in place of their own.
+
+        Each side then responds as 2 µm of its material would, so that balancing a pair divides
+        the jump of the flux by the mean ε, or the mean D n or D p, per µm.
+        """
+        medium = self._medium
+        density = densities(band_exponent(medium.log_states, values[:, 0]), values[:, 1:].T)
+        conductance = np.vstack([medium.permittivity, CARRIER_SIGN * medium.diffusivity * density])
+        conductance /= 2 * MICROMETRE
+        nominal = np.zeros_like(answers)
+        nominal[..., 0] = answers[..., 0]
+        field = np.arange(3)
+        nominal[:, LEFT_SINK, field, 1 + field] = conductance[:, ::2].T
+        nominal[:, RIGHT_SINK, field, 4 + field] = conductance[:, 1::2].T
+        return nominal
+
+    def current(self, flux: Array) -> float:
+        """The current that enters at the anode, mA/cm², from the fluxes at all nodes."""
+        # The total is the same everywhere, and most precise where its parts are smallest.
+        _, electrons, holes = flux[np.abs(flux[:, 1:]).sum(axis=1).argmin()]
+        return self.forward * float(holes - electrons) + 0.0
+
+    @property
+    def forward(self) -> float:
+        """The forward current, mA/cm², that a unit flux of holes to the right carries."""
+        return 1e3 * CHARGE * (1 if self._anode == 0 else -1)

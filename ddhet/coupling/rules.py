@@ -1,0 +1,68 @@
+"""Rules for θ in λ ← λ + θ · residual. A rule sees only vectors."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Protocol
+
+from ddhet.arrays import Array
+from ddhet.subdomain.protocol import FIELD_NAMES, damped
+
+
+class Round:
+    """One round of the interface iteration. All vectors are alike, and in kT/q.
+
+    Attributes:
+        number: 0 in the first round of each relaxation.
+        fields: The fields being relaxed, out of "psi", "phi_n" and "phi_p".
+        values: λ. For each interface from the left, the fields on its left and on its right.
+        correction: θ · residual with θ the inverse of the interface Jacobian.
+    """
+
+    def __init__(
+        self,
+        number: int,
+        fields: tuple[str, ...],
+        values: Array,
+        correction: Array,
+        residual: Callable[[], Array],
+    ) -> None:
+        self.number, self.fields, self.values, self.correction = number, fields, values, correction
+        self._residual = residual
+
+    @cached_property
+    def residual(self) -> Array:
+        """The jump of each flux, over the mean ε, D n or D p of the two sides per µm."""
+        return self._residual()
+
+
+class Rule(Protocol):
+    """Chooses the next interface values."""
+
+    def step(self, round: Round) -> Array:
+        """The change of `round.values`."""
+        ...
+
+
+class TangentTheta:
+    """θ from the subdomains' tangents: Newton's method on the interface values."""
+
+    def step(self, round: Round) -> Array:
+        return damped(round.correction)
+
+
+class FixedTheta:
+    """The paper's relaxation, with one θ for ψ, or one each for ψ, φn and φp.
+
+    Fields without a θ of their own take it from the tangents.
+    """
+
+    def __init__(self, *theta: float) -> None:
+        self.theta: Sequence[float] = theta
+
+    def step(self, round: Round) -> Array:
+        step = damped(round.correction)
+        for name, theta in zip(FIELD_NAMES, self.theta, strict=False):
+            if name in round.fields:
+                own = slice(round.fields.index(name), None, len(round.fields))
+                step[own] = theta * round.residual[own]
+        return step

@@ -1,0 +1,10 @@
+"""Sizes beyond which input is refused at once."""
+
+MAX_LAYERS = 1_000
+MAX_NODES = 1_000_000
+MIN_NODES_PER_LAYER = 5
+MAX_BIASES = 100_000
+MAX_NAME_LENGTH = 100
+MAX_FILE_BYTES = 20_000_000
+# Minority densities go as exp(-gap/kT), and must stay inside double precision.
+MAX_GAP_IN_KT = 600.0

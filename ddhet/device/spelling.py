@@ -1,0 +1,40 @@
+"""Matching what a user typed against the names that exist."""
+
+import difflib
+from collections.abc import Iterable
+
+from ddhet.device.limits import MAX_NAME_LENGTH
+from ddhet.errors import DeviceError
+
+
+def shown(value: object) -> str:
+    """A user's value as a message quotes it: escaped, and cut if long."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def choose(word: object, choices: Iterable[str], kind: str) -> str:
+    """The choice that `word` names, in any letter case; else an error with the nearest."""
+    choices = list(choices)
+    if isinstance(word, str) and word in choices:
+        return word
+    folded = {choice.casefold(): choice for choice in choices}
+    typed = str(word).strip().casefold()[:MAX_NAME_LENGTH]
+    if typed in folded:
+        return folded[typed]
+    nearest = difflib.get_close_matches(typed, folded, n=1, cutoff=0.55)
+    listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
+    cure = f"did you mean {folded[nearest[0]]!r}?" if nearest else f"use one of: {listed}"
+    raise DeviceError(f"unknown {kind} {shown(word)}; {cure}")
+
+
+def checked_name(name: object) -> str:
+    """A name that can be printed on one line."""
+    if not isinstance(name, str) or not name.strip():
+        raise DeviceError(f'name = {shown(name)} must be text in quotes, such as "absorber"')
+    name = " ".join(name.split())
+    if len(name) > MAX_NAME_LENGTH or not name.isprintable():
+        raise DeviceError(
+            f"name = {shown(name)} must have at most {MAX_NAME_LENGTH} printable characters"
+        )
+    return name

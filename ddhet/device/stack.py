@@ -1,0 +1,155 @@
+"""A whole device: layers in order, with their interfaces and contacts."""
+
+import copy
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from itertools import pairwise
+from typing import Any
+
+from ddhet.device.constants import BOLTZMANN
+from ddhet.device.limits import MAX_GAP_IN_KT, MAX_LAYERS
+from ddhet.device.parts import Contact, Interface, Layer, Value, read_quantities, settle
+from ddhet.device.spelling import checked_name, choose
+from ddhet.device.voltages import read_voltages
+from ddhet.errors import DeviceError
+
+SIDES = ("left", "right")
+
+
+@dataclass(frozen=True)
+class Device:
+    """A stack of layers between two contacts.
+
+    Attributes:
+        layers: From left to right.
+        interfaces: Any that differ from the default. Once built, one for each pair of layers.
+        left, right: The contacts.
+        temperature: K.
+        anode: "left" or "right", where the bias is applied; by default the more p-type end.
+        voltages: The biases to solve when a run names none, V.
+        name: Used in titles and folder names.
+    """
+
+    layers: Sequence[Layer]
+    interfaces: Sequence[Interface] = ()
+    _: KW_ONLY
+    left: Contact = field(default_factory=Contact)
+    right: Contact = field(default_factory=Contact)
+    temperature: Value = 300.0
+    anode: str | None = None
+    voltages: Any = None
+    name: str = "device"
+
+    def __post_init__(self) -> None:
+        _check_kind("layers", self.layers, Layer)
+        _check_kind("interfaces", self.interfaces, Interface)
+        _check_kind("left and right", (self.left, self.right), Contact)
+        check_layer_count(len(self.layers))
+        read_quantities(self)
+        settle(self, "name", checked_name(self.name))
+        settle(self, "layers", _named(self.layers))
+        settle(self, "interfaces", _in_order(self.interfaces, [x.name for x in self.layers]))
+        if self.anode is not None:
+            settle(self, "anode", choose(self.anode, SIDES, "anode"))
+        if self.voltages is not None:
+            settle(self, "voltages", read_voltages(self.voltages))
+        widest = max(self.layers, key=lambda layer: layer.bandgap)
+        coldest = widest.bandgap / (BOLTZMANN * MAX_GAP_IN_KT)
+        if self.temperature < coldest:
+            raise DeviceError(
+                f"temperature = {self.temperature:g} K is too low for the gap of layer "
+                f"{widest.name!r}, which may be at most {MAX_GAP_IN_KT:g} kT; "
+                f"give at least {coldest + 0.5:.0f} K"
+            )
+
+    def with_values(self, values: Mapping[str, object]) -> "Device":
+        """A copy with some values changed, by keys such as `layer.CIGS.thickness`."""
+        from ddhet.device.tables import from_table, to_table  # tables are built on this class
+
+        return from_table(to_table(self), values)
+
+
+def anode_side(device: Device) -> str:
+    """The contact that takes the bias.
+
+    Ties between the outer layers are settled further in, so that a mirrored stack is biased
+    the same way.
+    """
+    if device.anode is not None:
+        return device.anode
+    order = [(x.doping, -x.affinity - x.bandgap / 2, x.thickness) for x in device.layers]
+    columns = list(zip(*order, strict=True))
+    return "left" if columns < [column[::-1] for column in columns] else "right"
+
+
+def transport_law(interface: Interface, left: Layer, right: Layer) -> str:
+    """The stated law; else continuous within one material and thermionic between two."""
+    if interface.transport is not None:
+        return interface.transport
+    if interface.richardson_n is not None or interface.richardson_p is not None:
+        return "thermionic"
+    same_bands = all(
+        getattr(left, key) == getattr(right, key) for key in ("affinity", "bandgap", "nc", "nv")
+    )
+    same_name = left.material is not None and left.material == right.material
+    return "continuous" if same_bands or same_name else "thermionic"
+
+
+def in_the_dark(device: Device) -> Device:
+    """The device with no generation."""
+    return replace(device, layers=[replace(layer, generation=0.0) for layer in device.layers])
+
+
+def check_layer_count(count: int) -> None:
+    if count == 0:
+        raise DeviceError("the device has no layer; add a [[layer]] with a material and thickness")
+    if count > MAX_LAYERS:
+        raise DeviceError(f"the device has {count:,} layers; the limit is {MAX_LAYERS:,}")
+
+
+def default_names(stated: Sequence[tuple[str, str | None]]) -> list[str]:
+    """Layer names from (name, material): the material, with its position if that recurs."""
+    uses = Counter(name or material for name, material in stated)
+    return [
+        name or (material if material and uses[material] == 1 else f"{material or 'layer'}-{place}")
+        for place, (name, material) in enumerate(stated, start=1)
+    ]
+
+
+def _check_kind(key: str, parts: object, kind: type) -> None:
+    if not isinstance(parts, list | tuple) or not all(isinstance(part, kind) for part in parts):
+        raise DeviceError(f"{key} must be given as ddhet.{kind.__name__} objects")
+
+
+def _named(layers: Sequence[Layer]) -> tuple[Layer, ...]:
+    names = default_names([(layer.name, layer.material) for layer in layers])
+    name, uses = Counter(names).most_common(1)[0]
+    if uses > 1:
+        raise DeviceError(f"{uses} layers have name = {name!r}; give each its own name")
+    named = tuple(copy.copy(layer) for layer in layers)
+    for layer, name in zip(named, names, strict=True):
+        settle(layer, "name", name)
+    return named
+
+
+def _in_order(interfaces: Sequence[Interface], names: list[str]) -> tuple[Interface, ...]:
+    pairs = list(pairwise(names))
+    stated: dict[tuple[str, ...], Interface] = {}
+    for interface in interfaces:
+        where = f"interface between = {list(interface.between)}"
+        try:
+            pair = tuple(choose(name, names, "layer") for name in interface.between)
+        except DeviceError as error:
+            raise DeviceError(f"{where}: {error}") from None
+        if pair[::-1] in pairs:
+            raise DeviceError(
+                f"{where}: name the left layer first, {list(pair[::-1])}, "
+                "and state the offset as right minus left"
+            )
+        if pair not in pairs:
+            raise DeviceError(f"{where}: these layers do not touch; name two neighbours")
+        if pair in stated:
+            raise DeviceError(f"{where} is given twice, and may contradict itself; keep one")
+        stated[pair] = replace(interface, between=pair)
+    return tuple(stated.get(pair) or Interface(between=pair) for pair in pairs)

@@ -1,0 +1,93 @@
+"""Reading a device from a TOML file, a built-in example, or the summary of an earlier run."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ddhet.device.limits import MAX_NAME_LENGTH
+from ddhet.device.spelling import choose, shown
+from ddhet.device.stack import Device
+from ddhet.device.tables import Table, check_format, from_table, located
+from ddhet.errors import DeviceError
+from ddhet.formats.summary import FORMAT as SUMMARY_FORMAT
+from ddhet.formats.text import read_text
+from ddhet.studies.settings import Settings
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+_HINTS = (
+    ("[“”„‘’]", 'use plain quotes, like "this"'),
+    (r"=\s*[-+]?\d+,\d", "write decimals with a point"),
+    (r"=\s*[-+]?\.\d", "write a digit before the point, like 0.5"),
+    (r"=\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*[^\s\d#.eE]", 'quote a number with a unit, like "200 nm"'),
+    (r"=\s*[^\W\d]", 'put text in quotes, like "CdS"'),
+    (r"^[^=\[#]+$", "write key = value, or begin a comment with #"),
+)
+
+
+def examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"), key=lambda p: p.stem)}
+
+
+def read_device(
+    source: str | os.PathLike[str], overrides: Mapping[str, object] | None = None
+) -> tuple[Device, dict[str, Any]]:
+    """The device, and the settings that a summary recorded with it."""
+    with located(os.fspath(source)):
+        path = _find(os.fspath(source))
+        text = read_text(path)
+        table, settings = _from_summary(text) if text.lstrip()[:1] == "{" else (_toml(text), {})
+        if "name" not in map(str.casefold, table):
+            stem = "".join(filter(str.isprintable, path.stem))[:MAX_NAME_LENGTH]
+            table["name"] = stem.strip() or "device"
+        return from_table(table, overrides), settings
+
+
+def _find(source: str) -> Path:
+    known = examples()
+    if source in known and not os.path.isfile(source):
+        return known[source]
+    if os.path.lexists(source):
+        return Path(source)
+    if os.sep in source or Path(source).suffix:
+        raise DeviceError("there is no such file; check the path")
+    try:
+        return known[choose(source, known, "example")]
+    except DeviceError as error:
+        raise DeviceError(f"there is no such file, and it is an {error}") from None
+
+
+def _toml(text: str) -> Table:
+    text = re.sub("[\u00a0\u202f]", " ", text).replace("\N{MINUS SIGN}", "-")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        cure = next((hint for pattern, hint in _HINTS if re.search(pattern, line[:200])), "")
+        if re.search("twice|overwrite", str(error)):
+            cure = "give each key once, and head each layer with [[layer]]"
+        quoted = f" in {shown(line)}" if line else ""
+        raise DeviceError(f"not valid TOML: {error}{quoted}; {cure or 'correct it'}") from None
+
+
+def _from_summary(text: str) -> tuple[Table, dict[str, Any]]:
+    try:
+        summary = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise DeviceError(f"not valid JSON: {error}; is the file complete?") from None
+    device, settings = summary.get("device"), summary.get("settings", {})
+    if not isinstance(device, dict) or not isinstance(settings, dict):
+        raise DeviceError("this JSON has no device in it; give a TOML file or a summary.json")
+    check_format(summary.get("format"), SUMMARY_FORMAT)
+    keys = [field.name for field in fields(Settings)]
+    return device, {choose(key, keys, "setting"): value for key, value in settings.items()}

@@ -1,0 +1,95 @@
+"""The summary of a run, as stored in `summary.json` and as people read it."""
+
+import json
+import platform
+import sys
+from dataclasses import asdict
+from typing import Any
+
+from ddhet.formats.description import resolved_table
+from ddhet.studies.results import Sweep
+from ddhet.version import __version__
+
+FORMAT = 1
+
+# key in the summary: attribute of the sweep, label, unit, number format
+FIGURES = {
+    "jsc_mA_cm2": ("jsc", "Jsc", "mA/cm²", "#.4g"),
+    "voc_V": ("voc", "Voc", "V", "#.4g"),
+    "fill_factor": ("fill_factor", "Fill factor", "", ".3f"),
+    "pmax_mW_cm2": ("pmax", "Pmax", "mW/cm²", "#.4g"),
+    "vmp_V": ("vmp", "Vmp", "V", "#.4g"),
+}
+
+
+def figures_of(sweep: Sweep) -> dict[str, float | None]:
+    return {key: getattr(sweep, attribute) for key, (attribute, *_) in FIGURES.items()}
+
+
+def summary_of(sweep: Sweep, failure: str | None = None) -> dict[str, Any]:
+    """Everything needed to use a result, and to run it again."""
+    return {
+        "format": FORMAT,
+        "status": "ok" if failure is None else "not converged",
+        **({} if failure is None else {"error": failure}),
+        **figures_of(sweep),
+        "voltage_V": sweep.voltage.tolist(),
+        "current_mA_cm2": sweep.current.tolist(),
+        "checks": {"mesh_error": sweep.mesh_error, "current_imbalance": sweep.current_imbalance},
+        "solver": asdict(sweep.solver),
+        "settings": asdict(sweep.settings),
+        "device": resolved_table(sweep.device),
+        "versions": versions(),
+    }
+
+
+def as_json(summary: dict[str, Any]) -> str:
+    """One top-level key to a line."""
+    lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in summary.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def versions() -> dict[str, str]:
+    """Of ddhet, and of the libraries that it has loaded to solve."""
+    found = {"ddhet": __version__, "python": platform.python_version()}
+    for name in ("numpy", "mpi4py", "petsc4py"):
+        if name in sys.modules:
+            found[name] = sys.modules[name].__version__
+    if petsc := sys.modules.get("petsc4py.PETSc"):
+        found["petsc"] = ".".join(map(str, petsc.Sys.getVersion()))
+    if mpi := sys.modules.get("mpi4py.MPI"):
+        vendor, release = mpi.get_vendor()
+        found["mpi"] = f"{vendor} {'.'.join(map(str, release))}"
+    return found
+
+
+def figure_rows(sweep: Sweep) -> list[tuple[str, str]]:
+    """The figures of merit that exist, as (label, value with its unit)."""
+    return [
+        (label, f"{value:{style}} {unit}".rstrip())
+        for attribute, label, unit, style in FIGURES.values()
+        if (value := getattr(sweep, attribute)) is not None
+    ]
+
+
+def run_rows(sweep: Sweep) -> list[tuple[str, str]]:
+    """What was solved, how, and how well, as (label, text)."""
+    solver, rows = sweep.solver, []
+    if len(sweep.voltage):
+        span = f"{len(sweep.voltage)} from {sweep.voltage.min():g} to {sweep.voltage.max():g} V"
+        if sweep.jsc is None:
+            last = abs(sweep.voltage).argmax()
+            span += f", dark; {sweep.current[last]:.4g} mA/cm² at {sweep.voltage[last]:g} V"
+        elif sweep.voc is None:
+            span += "; Voc is not among them"
+        rows.append(("Biases", span))
+    mesh = f"{solver.nodes:,} nodes"
+    if sweep.mesh_error is not None:
+        mesh += f"; estimated error in J {100 * sweep.mesh_error:.2g}%"
+    ranks = f"{solver.ranks} rank{'s' * (solver.ranks > 1)}"
+    work = f"{solver.interface_rounds} interface rounds, {solver.newton_steps} Newton steps"
+    return [
+        *rows,
+        ("Mesh", mesh),
+        ("Solver", f"{solver.method} on {ranks}; {work}, {solver.seconds:.2f} s"),
+    ]

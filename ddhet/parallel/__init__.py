@@ -1,0 +1,1 @@
+"""Who owns what, the messages between ranks, and how one rank's failure ends the job."""

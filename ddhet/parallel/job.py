@@ -1,0 +1,78 @@
+"""Running work on the root so that every rank ends with its result, or with its exception."""
+
+import pickle
+import time
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from mpi4py import MPI
+
+from ddhet.coupling.team import Team
+from ddhet.parallel.crew import Crew
+from ddhet.parallel.messages import RankTeam, serve
+
+T = TypeVar("T")
+
+
+def world(comm: MPI.Comm | None = None) -> MPI.Comm:
+    return MPI.COMM_WORLD if comm is None else comm
+
+
+def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
+    """Do `work` on the root while the others rest; return or raise its outcome everywhere."""
+    if comm.size == 1:
+        return work()
+    result, failure = None, None
+    if comm.rank == 0:
+        try:
+            result = work()
+        except BaseException as error:
+            failure = error
+    _rest_until(comm.Ibarrier())
+    shared, reported = comm.bcast((result, _portable(failure)))
+    if reported is not None:
+        failure = failure or reported
+        failure.__dict__["raised_on_root"] = True
+        raise failure
+    return result if comm.rank == 0 else shared  # type: ignore[return-value]
+
+
+def with_team(
+    comm: MPI.Comm,
+    shares: Sequence[range],
+    names: Sequence[str],
+    build: Callable[[int], Any],
+    work: Callable[[Team], T],
+) -> T:
+    """Build each rank's subdomains and let the root do `work` with them."""
+    comm = comm.Dup()  # keeps these messages apart from the caller's
+    crew = Crew(shares[comm.rank], names, build)
+
+    def lead() -> T:
+        team = RankTeam(comm, shares, crew)
+        try:
+            return work(team)
+        finally:
+            team.dismiss()
+
+    try:
+        if comm.rank > 0 and shares[comm.rank]:
+            serve(comm, crew, len(shares[comm.rank]))
+        return on_root(comm, lead)
+    finally:
+        crew.close()
+        comm.Free()
+
+
+def _rest_until(request: MPI.Request) -> None:
+    """Wait without spinning, which would take a core from the ranks that work."""
+    start = time.monotonic()
+    while not request.Test():
+        time.sleep(min(0.02 * (time.monotonic() - start), 0.01))
+
+
+def _portable(error: BaseException | None) -> BaseException | None:
+    try:
+        return pickle.loads(pickle.dumps(error))  # type: ignore[no-any-return]
+    except Exception:
+        return RuntimeError(f"{type(error).__name__} on the root rank: {error}")

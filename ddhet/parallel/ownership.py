@@ -1,0 +1,60 @@
+"""Dividing layers into subdomains, and subdomains among ranks."""
+
+import heapq
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+_FEWEST_CELLS = 8  # in a part of a layer that is cut
+
+
+class Part(NamedTuple):
+    """The nodes from `first` to `last` of a layer. Parts of one layer share the node at a cut."""
+
+    layer: int
+    first: int
+    last: int
+
+
+def cut_layers(nodes: Sequence[int], workers: int) -> list[Part]:
+    """One part for each layer, and further cuts in the largest until each worker has a part."""
+    pieces = [1] * len(nodes)
+    largest = [(1.0 - count, layer) for layer, count in enumerate(nodes)]
+    heapq.heapify(largest)
+    while sum(pieces) < workers and largest:
+        _, layer = heapq.heappop(largest)
+        if (nodes[layer] - 1) // (pieces[layer] + 1) >= _FEWEST_CELLS:
+            pieces[layer] += 1
+            heapq.heappush(largest, ((1 - nodes[layer]) / pieces[layer], layer))
+    return [
+        Part(layer, first, last)
+        for layer, count in enumerate(pieces)
+        for first, last in pairwise((nodes[layer] - 1) * cut // count for cut in range(count + 1))
+    ]
+
+
+def share_out(subdomains: int, ranks: int) -> list[range]:
+    """The subdomains of each rank. The root takes some only if there are too few other ranks."""
+    if subdomains > 1 and ranks > subdomains:
+        return [range(max(rank - 1, 0), min(rank, subdomains)) for rank in range(ranks)]
+    working = min(ranks, subdomains)
+    bounds = [subdomains * min(rank, working) // working for rank in range(ranks + 1)]
+    return [range(first, last) for first, last in pairwise(bounds)]
+
+
+def describe(shares: Sequence[range], names: Sequence[str]) -> str:
+    """One line that says who owns what."""
+    phrases, idle = [], 0
+    for rank, share in enumerate(shares):
+        owned = [names[index] for index in share]
+        if len(owned) > 3:
+            owned = [f"{owned[0]} to {owned[-1]}"]
+        if rank == 0 and len(names) > 1:
+            owned.insert(0, "interfaces")
+        if owned:
+            phrases.append(f"rank {rank}: {', '.join(owned)}")
+        else:
+            idle += 1
+    if len(phrases) > 8:
+        phrases[5:-2] = ["..."]
+    return "; ".join(phrases + ([f"{idle} idle"] if idle else []))

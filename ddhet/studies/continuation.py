@@ -1,0 +1,134 @@
+"""Reaching any light and bias from equilibrium, in steps that adapt to what converges."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from ddhet.coupling.team import Diverged
+from ddhet.studies.simulation import Simulation, State
+
+_REMEMBERED = 24  # states on a path
+_MAX_ORDER = 7
+_SMOOTH_WITHIN = 4.0  # kT/q; over more than this a polynomial predicts worse than a line
+_MAX_AMPLIFICATION = 300.0  # of errors in the known states, by the predictor
+_FIRST_STRIDE = 4.0
+_SHORTEST_STRIDE = 1e-3
+_MAX_FAILURES = 60
+# ln of the fractions of full light from which a ramp may start.
+_DIM_LIGHTS = (0.0, -5.0, -15.0, -35.0, -70.0, -140.0, -280.0, -560.0)
+
+
+class Stalled(Exception):
+    """Continuation could not get past a state."""
+
+    def __init__(self, state: State, reason: Diverged) -> None:
+        super().__init__(str(reason))
+        self.state = state
+
+
+def lagrange_weights(places: Sequence[float], target: float) -> list[float]:
+    """The weights of values at `places` in their polynomial's value at `target`."""
+    return [
+        math.prod((target - other) / (place - other) for other in places if other != place)
+        for place in places
+    ]
+
+
+class Path:
+    """Solutions along one parameter, in units where a step of 1 moves potentials by about kT/q."""
+
+    def __init__(
+        self,
+        simulation: Simulation,
+        conditions: Callable[[float], tuple[float, float]],
+        place: float,
+        start: State,
+        unit: float = 1.0,
+    ) -> None:
+        """`conditions` turns the parameter into a voltage and a light. `start` is pinned."""
+        self._simulation, self._conditions, self._unit = simulation, conditions, unit
+        self._states, self._pinned = {place: start}, {place}
+        self._stride = _FIRST_STRIDE * unit
+
+    def reach(self, target: float) -> State:
+        """The solution at `target`. It stays valid until many more have been solved."""
+        failures = 0
+        while target not in self._states:
+            nearest = min(self._states, key=lambda place: abs(place - target))
+            gap = target - nearest
+            place = (
+                target
+                if abs(gap) <= 1.2 * self._stride
+                else nearest + math.copysign(self._stride, gap)
+            )
+            known = self._stencil(place)
+            try:
+                state = self._simulation.solve(
+                    *self._conditions(place),
+                    [self._states[other] for other in known],
+                    lagrange_weights(known, place),
+                )
+            except Diverged as reason:
+                failures += 1
+                self._stride = abs(place - nearest) / 4
+                if self._stride < _SHORTEST_STRIDE * self._unit or failures > _MAX_FAILURES:
+                    raise Stalled(self._states[nearest], reason) from None
+            else:
+                self._stride = max(self._stride, 2 * abs(place - nearest))
+                self._remember(place, state)
+        return self._states[target]
+
+    def pin(self, target: float) -> State:
+        """The solution at `target`, kept for good."""
+        state = self.reach(target)
+        self._pinned.add(target)
+        return state
+
+    def close(self) -> None:
+        for place in self._states.keys() - self._pinned:
+            self._simulation.release(self._states.pop(place))
+
+    def _stencil(self, target: float) -> list[float]:
+        """The known places to predict from, nearest first."""
+        nearest, *others = sorted(self._states, key=lambda place: abs(place - target))
+        chosen, gap = [nearest], abs(nearest - target)
+        for place in others:
+            smooth = abs(place - target) <= _SMOOTH_WITHIN * self._unit
+            if len(chosen) > _MAX_ORDER or (len(chosen) > 1 and not smooth):
+                break
+            # Places that huddle together would amplify their own errors.
+            if min(abs(place - other) for other in chosen) >= max(
+                0.3 * gap, 0.05 * abs(place - target)
+            ):
+                chosen.append(place)
+        while sum(map(abs, lagrange_weights(chosen, target))) > _MAX_AMPLIFICATION:
+            chosen.pop()
+        return chosen
+
+    def _remember(self, place: float, state: State) -> None:
+        self._states[place] = state
+        if len(self._states) > _REMEMBERED:
+            others = self._states.keys() - self._pinned
+            farthest = max(others, key=lambda other: abs(other - place))
+            self._simulation.release(self._states.pop(farthest))
+
+
+def illuminate(simulation: Simulation, dark: State) -> State:
+    """Short circuit under full light: at once if that converges, else up a geometric ramp."""
+    for log_light in _DIM_LIGHTS:
+        try:
+            start = simulation.solve(0.0, math.exp(log_light), [dark], [1.0])
+            break
+        except Diverged as error:
+            reason = error
+    else:
+        raise Stalled(dark, reason)
+    ramp = Path(simulation, lambda log_light: (0.0, math.exp(log_light)), log_light, start)
+    lit = ramp.pin(0.0)
+    ramp.close()
+    return lit
+
+
+def bias_path(simulation: Simulation, start: State) -> Path:
+    """Solutions by voltage, under the light of `start`."""
+    kt = simulation.interfaces.thermal_voltage
+    return Path(simulation, lambda voltage: (voltage, start.light), start.voltage, start, kt)

@@ -1,0 +1,155 @@
+"""The J-V study: sweep, estimate the mesh's error, and refine until it is small enough."""
+
+import math
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ddhet.device.limits import MAX_NODES, MIN_NODES_PER_LAYER
+from ddhet.device.stack import Device
+from ddhet.errors import ConvergenceError
+from ddhet.studies.meshing import first_node_count, layer_nodes
+from ddhet.studies.observer import Observer
+from ddhet.studies.profiles import gather
+from ddhet.studies.results import Effort, Sweep
+from ddhet.studies.settings import Settings
+from ddhet.studies.simulation import Simulation, simulate
+from ddhet.studies.sweep import Merit, Sweeper, current_scale
+from ddhet.subdomain.runtime import petsc
+
+DEFAULT_TOLERANCE = 5e-4
+_DEFAULT_MOST_NODES = 200_000
+_CHECKED_BIASES = 8
+_MAX_REFINEMENT = 8.0
+
+
+def solve_jv(device: Device, settings: Settings, comm: Any, observer: Observer) -> Sweep:
+    """Solve `device.voltages`. Every rank calls this, and gets the sweep or the exception."""
+    settings.check_against(device)
+    petsc()
+    study = _Study(device, settings, comm, observer)
+    sweep = study.sweep(first_node_count(device, settings))
+    if settings.tolerance is None and (settings.nodes or settings.uniform_mesh):
+        return sweep
+    try:
+        sweep = study.refined(sweep)
+    except ConvergenceError as error:
+        error.partial = error.partial or sweep
+        raise
+    return replace(sweep, solver=replace(sweep.solver, seconds=study.seconds()))
+
+
+def mesh_error(fine: Sweep, coarse: Sweep) -> float:
+    """Richardson's estimate of the error in `fine`, relative to max(|J|, Jsc)."""
+    solved = dict(zip(coarse.voltage, coarse.current, strict=True))
+    differences = [
+        abs(current - solved[voltage]) / current_scale(fine.device, current, fine.jsc)
+        for voltage, current in zip(fine.voltage, fine.current, strict=True)
+        if voltage in solved
+    ]
+    return float(max(differences)) / ((fine.solver.nodes / coarse.solver.nodes) ** 2 - 1)
+
+
+class _Study:
+    def __init__(self, device: Device, settings: Settings, comm: Any, observer: Observer) -> None:
+        self._device, self._settings, self._comm, self._observer = device, settings, comm, observer
+        self._start = time.perf_counter()
+
+    def seconds(self) -> float:
+        return float(self._comm.bcast(time.perf_counter() - self._start))
+
+    def sweep(self, nodes: int, checked: Sequence[float] | None = None) -> Sweep:
+        """The whole study on one mesh, or only the currents at the `checked` biases."""
+        mesh = layer_nodes(self._device, nodes, self._settings.uniform_mesh)
+        work = partial(self._on_root, checked)
+        return simulate(self._device, self._settings, mesh, self._comm, work)
+
+    def refined(self, sweep: Sweep) -> Sweep:
+        asked = self._settings.tolerance
+        tolerance = asked or DEFAULT_TOLERANCE
+        most = MAX_NODES if asked else _DEFAULT_MOST_NODES
+        error = self._first_error(sweep)
+        while error > tolerance and 1.5 * sweep.solver.nodes <= most:
+            factor = min(max(1.25 * math.sqrt(error / tolerance), 1.5), _MAX_REFINEMENT)
+            # Rounding the factor keeps the mesh the same for every method and rank count.
+            finer = self.sweep(min(round(sweep.solver.nodes * math.ceil(2 * factor) / 2), most))
+            sweep, error = finer, mesh_error(finer, sweep)
+        sweep = replace(sweep, mesh_error=error if error < math.inf else None)
+        if error > tolerance:
+            message = (
+                f"the mesh's error is estimated at {error:.1e} on {sweep.solver.nodes:,} nodes, "
+                f"and refinement stops at {most:,}"
+            )
+            if asked:
+                failure = ConvergenceError(f"{message}. Try a tolerance looser than {asked:g}")
+                failure.partial = sweep
+                raise failure
+            if self._comm.rank == 0:
+                warnings.warn(f"{message}; give a tolerance to go further", stacklevel=2)
+        return sweep
+
+    def _first_error(self, sweep: Sweep) -> float:
+        """The estimate from a few biases on a mesh of half the nodes; infinite if that fails."""
+        nodes = sweep.solver.nodes // 2
+        if nodes < MIN_NODES_PER_LAYER * len(self._device.layers):
+            return math.inf
+        voltages = np.unique(sweep.voltage)
+        spread = np.linspace(0, len(voltages) - 1, _CHECKED_BIASES).round().astype(int)
+        try:
+            return mesh_error(sweep, self.sweep(nodes, voltages[np.unique(spread)].tolist()))
+        except ConvergenceError:
+            return math.inf
+
+    def _on_root(self, checked: Sequence[float] | None, simulation: Simulation) -> Sweep:
+        layout = simulation.layout
+        self._observer.started(str(layout), sum(map(len, layout.mesh)), checked is not None)
+        sweeper, merit, failure = Sweeper(simulation, self._observer), Merit(), None
+        sweeper.start()
+        try:
+            sweeper.sweep(checked or self._device.voltages)
+        except ConvergenceError as error:
+            failure = error
+        if checked is None:
+            try:
+                merit = sweeper.merit()
+            except ConvergenceError as error:
+                failure = failure or error
+        sweep = self._result(simulation, sweeper, merit, with_profiles=checked is None)
+        if failure:
+            failure.partial = sweep
+            raise failure
+        return sweep
+
+    def _result(
+        self, simulation: Simulation, sweeper: Sweeper, merit: Merit, with_profiles: bool
+    ) -> Sweep:
+        layout, relaxation = simulation.layout, simulation.relaxation
+        effort = Effort(
+            method=self._settings.method,
+            ranks=layout.ranks,
+            nodes=sum(map(len, layout.mesh)),
+            seconds=time.perf_counter() - self._start,
+            interface_rounds=relaxation.rounds,
+            newton_steps=relaxation.newton_steps,
+        )
+        profiles, imbalances = {}, []
+        for name, state in sweeper.states.items() if with_profiles else ():
+            profiles[name], departure = gather(simulation, state)
+            imbalances.append(departure / current_scale(self._device, state.current, merit.jsc))
+        solved = [voltage for voltage in sweeper.voltages if voltage in sweeper.currents]
+        return Sweep(
+            self._device,
+            self._settings,
+            np.array(solved),
+            np.array([sweeper.currents[voltage] for voltage in solved]),
+            *merit,
+            profiles=profiles,
+            solver=effort,
+            mesh_error=None,
+            current_imbalance=max(imbalances, default=None),
+        )

@@ -1,0 +1,89 @@
+"""What a J-V study returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ddhet.arrays import Array, Indices
+from ddhet.device.stack import Device
+from ddhet.studies.settings import Settings
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The solution across the device at one operating point. Interface nodes appear twice.
+
+    Attributes:
+        voltage, current: The operating point, V and mA/cm².
+        layer: The index of each node's layer.
+        x: µm from the left contact.
+        psi: The potential, V; the vacuum level is -psi.
+        ec, ev, efn, efp: Band edges and quasi-Fermi levels, eV from the cathode's Fermi level.
+        n, p: cm^-3.
+        recombination, generation: cm^-3 s^-1.
+        jn, jp: mA/cm², signed like `current`.
+    """
+
+    voltage: float
+    current: float
+    layer: Indices
+    x: Array
+    psi: Array
+    ec: Array
+    ev: Array
+    efn: Array
+    efp: Array
+    n: Array
+    p: Array
+    recombination: Array
+    generation: Array
+    jn: Array
+    jp: Array
+
+
+@dataclass(frozen=True)
+class Effort:
+    """What the solution took. Rounds and steps are those on the final mesh; `seconds` covers all."""
+
+    method: str
+    ranks: int
+    nodes: int
+    seconds: float
+    interface_rounds: int
+    newton_steps: int
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """A solved J-V curve. A figure that does not exist, or lies outside the sweep, is None.
+
+    Attributes:
+        voltage: V, in the order asked for.
+        current: mA/cm²; forward current is positive and photocurrent negative.
+        jsc: The magnitude of the short-circuit current, mA/cm².
+        voc, vmp: The open-circuit voltage and that of maximum power, V.
+        pmax: mW/cm².
+        profiles: By name: "equilibrium", "short_circuit", "max_power", "open_circuit", and
+            in the dark "last_bias".
+        mesh_error: The estimated discretisation error of `current`, relative to max(|J|, Jsc).
+        current_imbalance: How far the total current on any edge of a profile, recomputed from
+            its potentials, is from the terminal current, on the same scale.
+    """
+
+    device: Device
+    settings: Settings
+    voltage: Array
+    current: Array
+    jsc: float | None
+    voc: float | None
+    vmp: float | None
+    pmax: float | None
+    profiles: Mapping[str, Profile]
+    solver: Effort
+    mesh_error: float | None
+    current_imbalance: float | None
+
+    @property
+    def fill_factor(self) -> float | None:
+        if self.pmax is None or self.voc is None or self.jsc is None:
+            return None
+        return self.pmax / abs(self.jsc * self.voc)

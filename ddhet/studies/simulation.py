@@ -1,0 +1,129 @@
+"""A device set up on the ranks: its subdomains, and the root's means to solve it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.coupling.gummel import gummel
+from ddhet.coupling.interfaces import Interfaces
+from ddhet.coupling.relaxation import Relaxation, Solution
+from ddhet.coupling.rules import FixedTheta, Rule, TangentTheta
+from ddhet.coupling.team import Diverged, Team
+from ddhet.device.stack import Device
+from ddhet.parallel.job import with_team
+from ddhet.parallel.ownership import cut_layers, describe, share_out
+from ddhet.studies.settings import Settings
+from ddhet.subdomain.material import MaterialSubdomain
+from ddhet.subdomain.model import Slab, Span
+
+T = TypeVar("T")
+
+
+class State(NamedTuple):
+    """A converged solution, whose interior the subdomains keep in `slot`."""
+
+    voltage: float  # V
+    light: float  # the fraction of full generation
+    current: float  # mA/cm²
+    slot: int
+    solution: Solution
+
+
+class Layout:
+    """How a device is divided into subdomains, and who owns each."""
+
+    def __init__(self, device: Device, settings: Settings, mesh: Sequence[Array], ranks: int):
+        self.mesh, self.ranks = mesh, ranks
+        self.spans = _spans(settings, mesh, ranks)
+        self.shares = share_out(len(self.spans), ranks)
+        self.end_layers = [(span.slabs[0].layer, span.slabs[-1].layer) for span in self.spans]
+        self.names, self.prefixes = [], []
+        for index, (first, last) in enumerate(self.end_layers):
+            name, parts = device.layers[first].name, self.end_layers.count((first, last))
+            if parts > 1:
+                name += f" ({index - self.end_layers.index((first, last)) + 1}/{parts})"
+            self.names.append(name if first == last else "all layers")
+            self.prefixes.append(f"layer{first + 1}_" if first == last else "device_")
+
+    def __str__(self) -> str:
+        return describe(self.shares, self.names)
+
+
+def _spans(settings: Settings, mesh: Sequence[Array], ranks: int) -> list[Span]:
+    if settings.method == "monolithic":
+        return [Span(tuple(Slab(*layer) for layer in enumerate(mesh)), (True, True))]
+    # A fixed θ is chosen for the real interfaces, and need not suit artificial ones.
+    workers = 0 if settings.theta else ranks - 1
+    parts = cut_layers([len(nodes) for nodes in mesh], workers)
+    return [
+        Span((Slab(layer, mesh[layer][first : last + 1]),), (index == 0, index == len(parts) - 1))
+        for index, (layer, first, last) in enumerate(parts)
+    ]
+
+
+class Simulation:
+    """The root's handle on a device: solves one operating point at a time."""
+
+    def __init__(self, device: Device, settings: Settings, layout: Layout, team: Team) -> None:
+        self.device, self.settings, self.layout, self.team = device, settings, layout, team
+        self.interfaces = Interfaces(device, layout.end_layers)
+        rule: Rule = FixedTheta(*settings.theta) if settings.theta else TangentTheta()
+        self.relaxation = Relaxation(team, self.interfaces, rule, layout.names)
+        self._free_slots: list[int] = []
+        self._slots_made = 0
+
+    def equilibrium(self) -> State:
+        """No light and no bias: Poisson's equation alone."""
+        guess = self.interfaces.first_guess()
+        return self._kept(0.0, 0.0, lambda: self.relaxation.relax(guess, 0, 0, 0.0))
+
+    def solve(
+        self, voltage: float, light: float, known: Sequence[State], weights: Sequence[float]
+    ) -> State:
+        """Solve from a weighted mean of known states, or raise `Diverged`."""
+        self.team.recall([state.slot for state in known], weights)
+        ends = np.array([state.solution.values for state in known])
+        values = ends[0] + (np.asarray(weights) @ (ends - ends[0]).reshape(len(ends), -1)).reshape(
+            -1, 3
+        )
+        values = self.interfaces.tied(self.interfaces.biased(values, voltage))
+        if self.settings.method == "gummel":
+            return self._kept(voltage, light, lambda: gummel(self.relaxation, values, light))
+        return self._kept(voltage, light, lambda: self.relaxation.relax(values, 0, 2, light))
+
+    def release(self, state: State) -> None:
+        """Let the subdomains overwrite a state."""
+        self._free_slots.append(state.slot)
+
+    def _kept(self, voltage: float, light: float, solve: Callable[[], Solution]) -> State:
+        try:
+            with np.errstate(all="ignore"):
+                solution = solve()
+        except np.linalg.LinAlgError:
+            raise Diverged("the interface system is singular") from None
+        if not self._free_slots:
+            self._free_slots.append(self._slots_made)
+            self._slots_made += 1
+        slot = self._free_slots.pop()
+        self.team.keep(slot, solution.values.reshape(-1, 2, 3))
+        return State(voltage, light, self.interfaces.current(solution.flux), slot, solution)
+
+
+def simulate(
+    device: Device,
+    settings: Settings,
+    mesh: Sequence[Array],
+    comm: Any,
+    study: Callable[[Simulation], T],
+) -> T:
+    """Run `study` on the root. Every rank calls this, and gets the result or the exception."""
+    layout = Layout(device, settings, mesh, comm.size)
+    return with_team(
+        comm,
+        layout.shares,
+        [f"layer {name!r}" for name in layout.names],
+        lambda index: MaterialSubdomain(device, layout.spans[index], layout.prefixes[index]),
+        lambda team: study(Simulation(device, settings, layout, team)),
+    )

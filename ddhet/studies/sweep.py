@@ -1,0 +1,163 @@
+"""One J-V sweep on one mesh, with its figures of merit."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from ddhet.coupling.team import Diverged
+from ddhet.device.constants import CHARGE, MICROMETRE
+from ddhet.device.stack import Device
+from ddhet.errors import ConvergenceError
+from ddhet.studies import search
+from ddhet.studies.continuation import Stalled, bias_path, illuminate
+from ddhet.studies.observer import Observer
+from ddhet.studies.simulation import Simulation, State
+
+_DEFAULT_STEPS_PER_VOLT = 100
+_DARK_STOP = 100.0  # mA/cm²; a default sweep with no Voc ends past this current
+# A short-circuit current below this part of the generated one is rounding: nothing separates
+# the carriers.
+_NO_PHOTOCURRENT = 1e-13
+
+
+def generated_current(device: Device) -> float:
+    """The current if every pair that light makes were collected, mA/cm²."""
+    return 1e3 * CHARGE * MICROMETRE * sum(x.generation * x.thickness for x in device.layers)
+
+
+def current_scale(device: Device, current: float, jsc: float | None) -> float:
+    """max(|J|, Jsc), against which errors are measured, kept well above rounding."""
+    floor = 1e4 * _NO_PHOTOCURRENT * generated_current(device)
+    separated = jsc is not None and 1e4 * jsc > floor
+    return max(abs(current), jsc or 0.0, 1e-300 if separated else floor + 1e-300)
+
+
+class Merit(NamedTuple):
+    jsc: float | None = None
+    voc: float | None = None
+    vmp: float | None = None
+    pmax: float | None = None
+
+
+class Sweeper:
+    """Solves biases outward from 0 V. `currents` and `states` grow as it goes."""
+
+    def __init__(self, simulation: Simulation, observer: Observer) -> None:
+        self._simulation, self._observer = simulation, observer
+        self._nodes = sum(map(len, simulation.layout.mesh))
+        self.voltages: list[float] = []
+        self.currents: dict[float, float] = {}
+        self.states: dict[str, State] = {}
+        self._generated = generated_current(simulation.device)
+
+    def start(self) -> None:
+        """Solve equilibrium, and turn on the light."""
+        try:
+            state = self.states["equilibrium"] = self._simulation.equilibrium()
+        except Diverged as reason:
+            raise self._failure("at equilibrium", reason) from None
+        if self._generated:
+            try:
+                state = self.states["short_circuit"] = illuminate(self._simulation, state)
+            except Stalled as stall:
+                reached = f"{stall.state.light:.2g} of full light was reached"
+                raise self._failure(f"at 0 V under light ({reached})", stall) from None
+        self._path = bias_path(self._simulation, state)
+        self.currents[0.0] = state.current
+        separated = abs(state.current) > _NO_PHOTOCURRENT * self._generated
+        # The sign of the voltages at which the cell gives power.
+        self._power_side = -math.copysign(1, state.current) if separated else 0.0
+
+    def sweep(self, voltages: Sequence[float] | None) -> None:
+        """Solve the given biases, or by default those from 0 V to just past Voc.
+
+        If one direction fails, the other is still solved.
+        """
+        if voltages is None:
+            branches: list[Iterator[float]] = [self._default_voltages()]
+        else:
+            self.voltages = list(voltages)
+            ordered = sorted({*voltages})
+            branches = [(v for v in reversed(ordered) if v < 0), (v for v in ordered if v > 0)]
+        total = None if voltages is None else len({0.0, *voltages})
+        failure = None
+        for branch in branches:
+            try:
+                for voltage in branch:
+                    self.currents[voltage] = self._recorded(voltage)
+                    self._observer.progress(len(self.currents), total, voltage)
+            except ConvergenceError as error:
+                failure = error
+        if failure:
+            raise failure
+
+    def merit(self) -> Merit:
+        """Jsc, and Voc and the maximum power point where the solved biases enclose them."""
+        if not self._generated:
+            if farthest := max(self.currents, key=abs):
+                self._pin("last_bias", farthest)
+            return Merit()
+        jsc, side = abs(self.currents[0.0]), self._power_side
+        if not side:
+            return Merit(jsc)
+        outward = sorted((v for v in self.currents if v * side >= 0), key=abs)
+        giving = list(itertools.takewhile(lambda v: self.currents[v] * side < 0, outward))
+        power = {v: -v * self.currents[v] for v in giving}
+        voc = None
+        if len(giving) < len(outward):
+            bracket = {v: self.currents[v] for v in outward[len(giving) - 1 : len(giving) + 1]}
+            voc = search.zero(self._current, bracket, 1e-10 * max(map(abs, bracket)))
+            self._pin("open_circuit", voc)
+            power[voc] = 0.0
+            if len(giving) == 1:
+                power[voc / 2] = self._power(voc / 2)
+        if max(power, key=power.__getitem__) in (0.0, max(power, key=abs)):
+            return Merit(jsc, voc)
+        vmp = search.peak(self._power, power, 1e-6 * max(map(abs, power)))
+        return Merit(jsc, voc, vmp, -vmp * self._pin("max_power", vmp).current)
+
+    def _default_voltages(self) -> Iterator[float]:
+        side, gaps = self._power_side, [x.bandgap for x in self._simulation.device.layers]
+        limit = sum(gaps) if side else min(gaps)
+        self.voltages.append(0.0)
+        for step in range(1, math.ceil(limit * _DEFAULT_STEPS_PER_VOLT) + 1):
+            self.voltages.append(voltage := (side or 1) * step / _DEFAULT_STEPS_PER_VOLT)
+            yield voltage
+            current = self.currents[voltage]
+            if current * side > 0 or (not side and current > _DARK_STOP):
+                return
+
+    def _recorded(self, voltage: float) -> float:
+        current = self._observer.recall(self._nodes, voltage)
+        if current is None:
+            current = self._current(voltage)
+            self._observer.record(self._nodes, voltage, current)
+        return current
+
+    def _current(self, voltage: float) -> float:
+        try:
+            return self._path.reach(voltage).current
+        except Stalled as stall:
+            where = f"at {voltage:g} V (the last bias reached was {stall.state.voltage:.4g} V)"
+            raise self._failure(where, stall) from None
+
+    def _power(self, voltage: float) -> float:
+        return -voltage * self._current(voltage)
+
+    def _pin(self, name: str, voltage: float) -> State:
+        self._current(voltage)
+        self.states[name] = self._path.pin(voltage)
+        return self.states[name]
+
+    def _failure(self, where: str, reason: Exception) -> ConvergenceError:
+        settings = self._simulation.settings
+        if settings.theta:
+            cure = (
+                "A fixed theta converges only below 2/S, with S the interface's Schur complement, "
+                "and slowly far below that: try another theta, or leave it out to have it chosen"
+            )
+        else:
+            other = "monolithic" if settings.method == "coupled" else "coupled"
+            cure = f"Try the {other} method, more nodes, or biases that stop short of this one"
+        return ConvergenceError(f"no convergence {where}: {reason}. {cure}")

@@ -1,0 +1,1 @@
+"""One material's equations, their Jacobian and their SNES."""

@@ -1,0 +1,75 @@
+"""The drift-diffusion equations on a control-volume graph, and their derivatives.
+
+Each of the three fields has a potential on every node and a flux on every edge:
+
+    node:  (fluxes out) + sink = 0
+    edge:  resistance * flux + drive = 0
+
+The flux of ψ is the electric displacement over q. Those of φn and φp count particles.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.physics.recombination import recombination
+from ddhet.physics.statistics import CARRIER_SIGN, band_exponent, densities
+from ddhet.physics.transport import carrier_flux, scharfetter_gummel, scharfetter_gummel_slope
+from ddhet.subdomain.model import Model
+
+
+class Slopes(NamedTuple):
+    """Derivatives by the potentials, as [equation, field, node or edge]."""
+
+    sink: Array
+    tail: Array  # of the drive at fixed resistance, by the potentials at the edge's tail
+    head: Array
+
+
+class Terms:
+    """The terms of the equations at one state, under a fraction `light` of full generation."""
+
+    def __init__(self, model: Model, potentials: Array, light: float) -> None:
+        graph, medium = model.graph, model.medium
+        band = band_exponent(medium.log_states, potentials[0])
+        self.density = densities(band, potentials[1:])
+        self.rate, self._by_log_n, self._by_log_p = recombination(
+            self.density, potentials[2] - potentials[1], medium
+        )
+        self.sink = np.empty_like(potentials)
+        self.sink[0] = self.density[0] - self.density[1] - medium.doping
+        self.sink[1:] = self.rate - light * medium.generation
+        self.sink *= graph.volume
+
+        rise = potentials.take(graph.head, axis=1) - potentials.take(graph.tail, axis=1)
+        self._descent = -CARRIER_SIGN * (model.drifts * rise[0])
+        self._drift = scharfetter_gummel(self._descent)
+        self._carriers = carrier_flux(
+            model.velocity * self._drift, self.density.take(graph.tail, axis=1), rise[1:]
+        )
+        self.resistance = np.empty_like(rise)
+        self.resistance[0], self.resistance[1:] = model.elastance, self._carriers.resistance
+        self.drive = np.empty_like(rise)
+        self.drive[0], self.drive[1:] = rise[0] - model.jump, self._carriers.drive
+        self._model = model
+
+    def slopes(self) -> Slopes:
+        model, carriers = self._model, self._carriers
+        sink = np.empty((3, *self.sink.shape))
+        # ln n moves with ψ - φn, and ln p with φp - ψ.
+        sink[0, 1:] = -self.density
+        sink[1, 1], sink[1, 2] = -self._by_log_n, self._by_log_p
+        sink[:2, 0] = -sink[:2, 1] - sink[:2, 2]
+        sink[:2] *= model.graph.volume
+        sink[2] = sink[1]
+
+        tail, head = np.zeros((2, 3, *self.drive.shape))
+        tail[0, 0], head[0, 0] = -1.0, 1.0
+        tail[1, 1], tail[2, 2] = carriers.by_tail
+        head[1, 1], head[2, 2] = carriers.by_head
+        # ψ acts through the density at the tail, and through the drift between both ends.
+        both = -CARRIER_SIGN * carriers.drive
+        head[1:, 0] = both * model.drifts * scharfetter_gummel_slope(self._descent, self._drift)
+        tail[1:, 0] = both - head[1:, 0]
+        return Slopes(sink, tail, head)

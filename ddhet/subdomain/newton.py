@@ -1,0 +1,131 @@
+"""Newton's method for some fields of one subdomain, as a PETSc SNES."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.subdomain.equations import Slopes, Terms
+from ddhet.subdomain.model import Model
+from ddhet.subdomain.protocol import damped
+from ddhet.subdomain.runtime import petsc
+from ddhet.subdomain.system import System
+
+_MAX_STEPS = 25
+_MAX_STEPS_POISSON = 300  # its solution is unique, and there is no easier problem to start from
+
+
+class Newton:
+    """A SNES with an analytic Jacobian and block LU, which stops on the size of its step.
+
+    After `solve`, the attributes describe the last linearisation, whose factors `back_solve`
+    reuses.
+    """
+
+    terms: Terms
+    slopes: Slopes
+    step: Array  # the last change of the potentials, before damping
+    step_size: float
+
+    def __init__(self, model: Model, fields: slice, prefix: str) -> None:
+        api = self._api = petsc()
+        self._model, self._fields = model, fields
+        system = self.system = System(model, fields)
+        self._pattern = system.row_starts.astype(api.IntType), system.columns.astype(api.IntType)
+        block = 2 * system.width
+        self._matrix = api.Mat().createBAIJ(
+            system.blocks * block, block, csr=self._pattern, comm=api.COMM_SELF
+        )
+        # PETSc works on these arrays in place.
+        self._arrays = np.zeros((4, system.blocks * block))
+        self._vectors = [api.Vec().createWithArray(a, comm=api.COMM_SELF) for a in self._arrays]
+        self._snes = self._configured(prefix)
+
+    def _configured(self, prefix: str) -> Any:
+        api = self._api
+        snes = api.SNES().create(comm=api.COMM_SELF)
+        snes.setType("newtonls")
+        snes.setFunction(self._residual, self._vectors[1])
+        snes.setJacobian(self._jacobian, self._matrix)
+        poisson = self._fields == slice(0, 1)
+        snes.setTolerances(max_it=_MAX_STEPS_POISSON if poisson else _MAX_STEPS)
+        self._ksp = snes.getKSP()
+        self._ksp.setType("preonly")
+        self._ksp.getPC().setType("lu")
+        self._ksp.getPC().setFactorOrdering("natural")
+        # Older petsc4py can choose the line search only through the options database.
+        options, key = api.Options(), "snes_linesearch_type"
+        default = not options.hasName(key)
+        if default:
+            options[key] = "basic"
+        snes.setFromOptions()
+        if default:
+            del options[key]
+        snes.setOptionsPrefix(prefix)
+        snes.setFromOptions()
+        snes.setLineSearchPreCheck(self._damp)
+        snes.setConvergenceTest(self._test)
+        return snes
+
+    def solve(self, potentials: Array, light: float, tolerance: float) -> bool:
+        """Solve in place, holding the ends and the other fields. False if that failed."""
+        self._potentials, self._light, self._tolerance = potentials, light, tolerance
+        self._max_steps = self._snes.getTolerances()[3]
+        self.step_size = math.inf
+        with self._vectors[0] as unknowns:
+            unknowns[:] = 0.0
+            self.system.potentials(unknowns)[:] = potentials[self._fields]
+        self._snes.solve(None, self._vectors[0])
+        potentials[self._fields] = self.system.potentials(self._arrays[0])
+        return self._snes.getConvergedReason() > 0 and self.step_size <= tolerance
+
+    @property
+    def steps(self) -> int:
+        return int(self._snes.getIterationNumber())
+
+    @property
+    def flux(self) -> Array:
+        return self.system.fluxes(self._arrays[0])
+
+    def back_solve(self, right_side: Array) -> Array:
+        """Solve with the last Jacobian. The result is overwritten by the next call."""
+        self._arrays[2] = right_side
+        self._ksp.solve(self._vectors[2], self._vectors[3])
+        return self._arrays[3]
+
+    def close(self) -> None:
+        for item in (self._ksp, self._snes, self._matrix, *self._vectors):
+            item.destroy()
+
+    def _residual(self, snes: Any, unknowns: Any, residual: Any) -> None:
+        vector = unknowns.array_r
+        self._potentials[self._fields] = self.system.potentials(vector)
+        self._latest = Terms(self._model, self._potentials, self._light)
+        self.system.residual(self._latest, self.system.fluxes(vector), residual.array_w)
+
+    def _jacobian(self, snes: Any, unknowns: Any, operator: Any, matrix: Any) -> None:
+        # SNES asks for the Jacobian where it last evaluated the residual.
+        self.terms, self.slopes = self._latest, self._latest.slopes()
+        matrix.setValuesBlockedCSR(*self._pattern, self.system.jacobian(self.terms, self.slopes))
+        matrix.assemble()
+
+    def _damp(self, unknowns: Any, direction: Any) -> bool:
+        """Damp the potentials' part of the direction, which SNES is about to subtract."""
+        vector = direction.array
+        self.step = -np.ascontiguousarray(self.system.potentials(vector))
+        self.step[:, self._model.ends] = 0.0
+        self.step_size = float(np.abs(self.step).max())
+        self.system.potentials(vector)[:] = -damped(self.step)
+        if self.step_size > 1:
+            # The fluxes of a step that was cut short are wild. The next step does not depend
+            # on them, except through their rounding errors.
+            self.system.fluxes(vector)[:] = self.system.fluxes(unknowns.array_r)
+        return True
+
+    def _test(self, snes: Any, steps: int, norms: tuple[float, float, float]) -> int:
+        # A small residual proves nothing about carriers that are trapped; a small step does.
+        reason = self._api.SNES.ConvergedReason
+        if steps > 0 and self.step_size <= self._tolerance:
+            return int(reason.CONVERGED_SNORM_RELATIVE)
+        return int(reason.DIVERGED_MAX_IT if steps >= self._max_steps else reason.ITERATING)

@@ -1,0 +1,50 @@
+"""A subdomain's interior, as it is gathered for the results."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.physics.transport import integrate_flux
+from ddhet.subdomain.equations import Terms
+from ddhet.subdomain.model import Model, Span
+
+
+class Interior(NamedTuple):
+    """The solution on the nodes of one slab, in the units of `physics`."""
+
+    layer: int
+    nodes: Array
+    potentials: Array
+    density: Array
+    recombination: Array
+    flux: Array  # of electrons and holes, to the right
+    # Holes less electrons on each edge, from the potentials alone, and its rounding error.
+    edge_flux: Array
+    edge_rounding: Array
+
+
+def interior_of(
+    model: Model, span: Span, potentials: Array, light: float, end_flux: Array
+) -> list[Interior]:
+    """Expand a solved state, given the fluxes through its ends as [end, field]."""
+    graph, terms = model.graph, Terms(model, potentials, light)
+    count = len(graph.volume)
+    before = np.concatenate([[0.0], 0.5 * graph.length])
+    net_rate = terms.rate - light * model.medium.generation
+    flux = np.empty((2, count))
+    for carrier in range(2):
+        end = int(np.abs(end_flux[:, 1 + carrier]).argmin())
+        faces = integrate_flux(terms.sink[1 + carrier], end * count, end_flux[end, 1 + carrier])
+        flux[carrier] = faces[:-1] - before * net_rate
+    electrons, holes = -terms.drive[1:] / terms.resistance[1:]
+    last_digits = 8 * np.finfo(float).eps * np.maximum(np.abs(potentials[1:, graph.tail]), 1.0)
+    rounding = (last_digits / terms.resistance[1:]).sum(axis=0)
+    parts = []
+    for region, slab in enumerate(span.slabs, start=int(span.contacts[0])):
+        inside = graph.region == region
+        edges = inside[graph.tail] & inside[graph.head]
+        on_nodes = (a[..., inside] for a in (potentials, terms.density, terms.rate, flux))
+        on_edges = (a[edges] for a in (holes - electrons, rounding))
+        parts.append(Interior(slab.layer, slab.nodes, *on_nodes, *on_edges))
+    return parts

@@ -1,0 +1,102 @@
+"""Drawing a J-V curve."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ddhet.formats.summary import figure_rows
+from ddhet.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION, log_y, note
+from ddhet.studies.results import Sweep
+
+_MOST_DOTS = 40
+
+
+class _Mark(NamedTuple):
+    voltage: float
+    current: float
+    label: str
+    marker: str
+    colour: str
+
+
+def is_dark(sweep: Sweep) -> bool:
+    return not any(layer.generation for layer in sweep.device.layers)
+
+
+def draw_jv(axes: Axes, sweep: Sweep) -> None:
+    """Under light, the curve with its figures of merit; in the dark, |J| on a log scale."""
+    axes.set_xlabel("Voltage (V)")
+    axes.set_ylabel("Current density (mA/cm²)")
+    if not len(sweep.voltage):
+        note(axes, "No bias was solved")
+        axes.set_xticks([])
+    elif is_dark(sweep) and np.any((sweep.voltage != 0) & (sweep.current != 0)):
+        _draw_logarithmic(axes, sweep)
+    else:
+        _draw_linear(axes, sweep)
+
+
+def _draw_logarithmic(axes: Axes, sweep: Sweep) -> None:
+    voltage, first = np.unique(sweep.voltage, return_index=True)
+    size = np.abs(sweep.current[first])
+    size[(voltage == 0) | (size == 0)] = np.nan  # at 0 V there is only rounding
+    alone = min(np.sum(voltage < 0), np.sum(voltage > 0)) == 1
+    marker = "o" if len(voltage) <= _MOST_DOTS or alone else ""
+    axes.plot(voltage, size, color=BLUE, marker=marker, markersize=3.5)
+    log_y(axes, np.nanmin(size), np.nanmax(size))
+    axes.set_ylabel("|Current density| (mA/cm²)")
+    axes.grid(color=GREY, alpha=0.25, linewidth=0.5)
+
+
+def _draw_linear(axes: Axes, sweep: Sweep) -> None:
+    marks = _marks(sweep)
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    axes.axvline(0, color=GREY, linewidth=0.6)
+    if len(sweep.voltage) > 1:
+        # The marks are solutions too, and a coarse sweep's line would otherwise miss them.
+        points = {mark.voltage: mark.current for mark in marks}
+        points.update(zip(sweep.voltage, sweep.current, strict=True))
+        axes.plot(*np.transpose(sorted(points.items())), color=BLUE)
+    if len(sweep.voltage) <= _MOST_DOTS:
+        axes.plot(sweep.voltage, sweep.current, "o", color=BLUE, markersize=3.5)
+    if sweep.vmp and sweep.pmax:
+        jmp = -sweep.pmax / sweep.vmp
+        factor = "" if sweep.fill_factor is None else f"Fill factor {sweep.fill_factor:.3f}"
+        axes.fill_between([0, sweep.vmp], jmp, color=ORANGE, alpha=0.15, linewidth=0, label=factor)
+    for voltage, current, label, marker, colour in marks:
+        axes.plot(voltage, current, marker, color=colour, mec="white", markersize=8, label=label)
+    _focus(axes, sweep)
+    if marks:
+        handles, labels = axes.get_legend_handles_labels()
+        entries = sorted(zip(handles, labels, strict=True), key=lambda e: e[1].startswith("Fill"))
+        # Framed, so that its markers are not taken for data.
+        axes.legend(*zip(*entries, strict=True), loc="best", fontsize=9, frameon=True)
+
+
+def _marks(sweep: Sweep) -> list[_Mark]:
+    shown = {label: value.replace("-", "−") for label, value in figure_rows(sweep)}
+    marks = []
+    if sweep.jsc is not None:
+        solved = sweep.profiles.get("short_circuit")
+        current = solved.current if solved else -math.copysign(sweep.jsc, sweep.voc or 1)
+        marks.append(_Mark(0.0, current, rf"$J_\mathrm{{sc}}$ = {shown['Jsc']}", "s", GREEN))
+    if sweep.voc is not None:
+        marks.append(_Mark(sweep.voc, 0.0, rf"$V_\mathrm{{oc}}$ = {shown['Voc']}", "D", VERMILION))
+    if sweep.vmp and sweep.pmax is not None:
+        label = rf"$P_\mathrm{{max}}$ = {shown['Pmax']} at {shown['Vmp']}"
+        marks.append(_Mark(sweep.vmp, -sweep.pmax / sweep.vmp, label, "o", ORANGE))
+    return marks
+
+
+def _focus(axes: Axes, sweep: Sweep) -> None:
+    """Keep the power quadrant large, however far the current climbs past Voc."""
+    if not sweep.voc or not sweep.jsc:
+        return
+    unit = math.copysign(sweep.jsc, sweep.voc)
+    current = sweep.current / unit  # -1 at short circuit, whichever way the cell faces
+    low, high = min(max(current.min(), -3.0), -1.0) - 0.12, 0.55
+    if len(current) > 1 or low < current[0] < high:  # never hide the only bias
+        bottom, top = sorted((low * unit, high * unit))
+        axes.set_ylim(bottom, top)

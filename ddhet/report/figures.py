@@ -1,0 +1,88 @@
+"""Whole figures of a J-V result: which there are, of which profile, under what title."""
+
+from matplotlib.figure import Figure
+
+from ddhet.device.spelling import choose
+from ddhet.errors import DeviceError
+from ddhet.report.curve import draw_jv, is_dark
+from ddhet.report.depth import DepthAxis
+from ddhet.report.profiles import draw_bands, draw_currents, draw_densities, draw_rates
+from ddhet.report.style import SIZE, new_figure, note, plain, styled
+from ddhet.studies.results import Sweep
+
+# kind: what its title calls it, and its panels from the top
+_PROFILE_FIGURES = {
+    "bands": ("bands", (draw_bands,)),
+    "densities": ("carriers", (draw_densities,)),
+    "currents": ("rates and currents", (draw_rates, draw_currents)),
+}
+KINDS = ("jv", *_PROFILE_FIGURES)
+_DEFAULT_PROFILES = ("short_circuit", "last_bias", "equilibrium")
+_PANEL_HEIGHT = 1.4  # inches added by each panel after the first
+
+
+def default_profile(sweep: Sweep) -> str | None:
+    return next((name for name in _DEFAULT_PROFILES if name in sweep.profiles), None)
+
+
+def operating_point(sweep: Sweep, profile: str) -> str:
+    """A profile's name as a phrase, such as "at maximum power (0.52 V)"."""
+    bias = f"{sweep.profiles[profile].voltage:.4g} V".replace("-", "−")
+    phrases = {
+        "last_bias": f"at {bias} in the dark",
+        "max_power": f"at maximum power ({bias})",
+        "open_circuit": f"at open circuit ({bias})",
+    }
+    return phrases.get(profile, f"at {profile.replace('_', ' ')}")
+
+
+def sweep_figure(
+    sweep: Sweep, kind: str = "jv", profile: str | None = None, *, pyplot: bool = False
+) -> Figure:
+    """One of `KINDS`, of the named profile or the default one.
+
+    Raises:
+        DeviceError: There is no such kind, or the sweep has no such profile.
+    """
+    kind = choose(kind, KINDS, "kind of plot")
+    profile = default_profile(sweep) if profile is None else _solved_profile(sweep, profile)
+    extra_panels = 0 if kind == "jv" else len(_PROFILE_FIGURES[kind][1]) - 1
+    figure = new_figure((SIZE[0], SIZE[1] + _PANEL_HEIGHT * extra_panels), pyplot=pyplot)
+    with styled():
+        if kind == "jv":
+            draw_jv(figure.subplots(), sweep)
+            title = "J–V curve " + ("in the dark" if is_dark(sweep) else "under light")
+        else:
+            title, _ = _PROFILE_FIGURES[kind]
+            _draw_panels(figure, sweep, kind, profile)
+            if profile is not None:
+                title += f" {operating_point(sweep, profile)}"
+        figure.suptitle(f"{plain(sweep.device.name, 30)}: {title}")
+    return figure
+
+
+def pyplot_figure(sweep: Sweep, kind: str = "jv", profile: str | None = None) -> Figure:
+    """A figure that shows in notebooks and with `plt.show()`."""
+    return sweep_figure(sweep, kind, profile, pyplot=True)
+
+
+def _solved_profile(sweep: Sweep, profile: str) -> str:
+    if not sweep.profiles:
+        raise DeviceError("this curve has no profiles, since none was solved")
+    return choose(profile, sweep.profiles, "profile")
+
+
+def _draw_panels(figure: Figure, sweep: Sweep, kind: str, name: str | None) -> None:
+    if name is None:
+        axes = figure.subplots()
+        note(axes, "No profile was solved")
+        axes.set_xticks([])
+        return
+    profile, (_, panels) = sweep.profiles[name], _PROFILE_FIGURES[kind]
+    # Scaled by equilibrium, every operating point of a device gets the same axis.
+    depth = DepthAxis(sweep.device, sweep.profiles.get("equilibrium", profile))
+    column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for axes, draw in zip(column, panels, strict=True):
+        depth.apply(axes, names=axes is column[0], label=axes is column[-1])
+        draw(axes, profile)
+    figure.align_ylabels()

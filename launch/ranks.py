@@ -1,0 +1,61 @@
+"""Usage: ranks.py CORES [ARGS]. Print how many ranks `ddhet ARGS` should get.
+
+CORES is a number, or `here` for the cores that this process may use. DDHET_RANKS overrides.
+"""
+
+import contextlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+MAIN_JOB = 3  # a root and two materials, which is worth having even on fewer cores
+
+
+def ranks(words: Sequence[str], cores: int) -> int:
+    if not words:
+        return MAIN_JOB
+    if words[0] == "batch":
+        return cores
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            layers = count_layers(words)
+    except (Exception, SystemExit):
+        return 1  # bad input or --help, which ddhet itself will answer
+    return min(layers + 1, max(cores, MAIN_JOB))
+
+
+def count_layers(words: Sequence[str]) -> int:
+    """The layers that the command solves: none, if it solves nothing."""
+    from ddhet.cli.arguments import parse
+
+    arguments = parse(words)
+    if words[0] == "check" or not hasattr(arguments, "device"):
+        return 0
+    if os.path.exists(arguments.device) and not os.path.isfile(arguments.device):
+        return 0  # a pipe can be read only once
+
+    from ddhet.cli.inputs import device_and_settings
+
+    return len(device_and_settings(arguments)[0].layers)
+
+
+def cores_here() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def count(text: str, name: str) -> int:
+    if not (text.isdecimal() and int(text) > 0):
+        print(f"ddhet: error: {name} must be a whole number above 0, not {text!r}", file=sys.stderr)
+        sys.exit(2)
+    return int(text)
+
+
+if __name__ == "__main__":
+    cores, *words = sys.argv[1:]
+    if chosen := os.environ.get("DDHET_RANKS"):
+        print(count(chosen, "DDHET_RANKS"))
+    else:
+        print(ranks(words, cores_here() if cores == "here" else count(cores, "DDHET_CORES")))

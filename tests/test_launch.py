@@ -1,0 +1,163 @@
+"""The scripts in launch/, run in a copy of the checkout with no package index."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from support import ROOT, descendants, finish, ranks_of
+
+LONG_JOB = ["--nodes", "20000", "--voltages", "0:0.6:0.001", "--no-plots"]
+NOT_INHERITED = ("OMPI_", "PRTE_", "DDHET_", "SLURM_", "SBATCH_", "PETSC_DIR")
+
+
+def start(*words, **variables):
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(NOT_INHERITED)}
+    libraries = [path for path in sys.path if path and not Path(path, "ddhet").exists()]
+    environment |= {"PYTHONPATH": os.pathsep.join(libraries), "DDHET_PYTHON": sys.executable}
+    return subprocess.Popen(
+        list(map(str, words)),
+        env=environment | {"PIP_NO_INDEX": "1"} | variables,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        start_new_session=True,
+    )
+
+
+def run(*words, status=0, **variables):
+    result = finish(start(*words, **variables))
+    assert result.returncode == status, result.stderr
+    return result
+
+
+def copy_checkout(folder):
+    for name in ("ddhet", "launch"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "setup.cfg", folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def checkout(tmp_path_factory):
+    folder = copy_checkout(tmp_path_factory.mktemp("launch") / "a checkout")
+    result = run(folder / "launch/setup.sh", PYTHONDONTWRITEBYTECODE="1")
+    assert "pint" in result.stderr and result.stdout == ""
+    return folder
+
+
+def test_setup_byte_compiles_and_then_has_nothing_to_do(checkout):
+    assert list(checkout.glob("ddhet/physics/__pycache__/*.pyc"))
+    assert run(checkout / "launch/setup.sh").stderr == ""
+
+
+def test_setup_refuses_an_unknown_extra(checkout):
+    assert "no extra 'tset'" in run(checkout / "launch/setup.sh", "tset", status=2).stderr
+
+
+def test_setup_says_what_to_install_when_the_named_python_will_not_do(tmp_path):
+    setup = copy_checkout(tmp_path / "copy") / "launch/setup.sh"
+    assert "conda" in run(setup, DDHET_PYTHON="/no/python", status=1).stderr
+    assert not Path("copy/.venv").exists()
+
+
+def test_setup_notices_new_requirements_damage_and_a_move(checkout, tmp_path):
+    moved = tmp_path / "moved"
+    shutil.copytree(checkout, moved, symlinks=True)
+    setup = moved / "launch/setup.sh"
+    assert "making" in run(setup).stderr
+    where = run(moved / ".venv/bin/python", "-c", "import ddhet; print(ddhet.__file__)").stdout
+    assert Path(where).is_relative_to(moved)
+
+    (moved / ".venv/bin/ddhet").unlink()
+    assert "making" not in run(setup).stderr
+    run(moved / ".venv/bin/ddhet", "--version")
+
+    config = moved / "setup.cfg"
+    config.write_text(config.read_text().replace("install_requires =", "install_requires = absent"))
+    for _ in range(2):  # a failure must not be remembered as done
+        assert "pip failed" in run(setup, status=1).stderr
+
+
+def test_the_literal_command_works_after_activation(checkout):
+    script = '. "$0/.venv/bin/activate" && mpiexec -n 3 python -m ddhet --no-plots'
+    assert "0.6214 V" in run("bash", "-c", script, checkout).stdout
+
+
+def test_oversubscribing_is_left_to_a_scheduler(checkout):
+    words = "sh", "-c", '. "$0" && env', checkout / "launch/mpi-settings.sh"
+    alone = run(*words).stdout
+    assert "oversubscribe=1" in alone
+    assert ("OMPI_ALLOW_RUN_AS_ROOT" in alone) == (os.geteuid() == 0)
+    assert "rmaps" not in run(*words, SLURM_JOB_ID="1").stdout
+
+
+def test_run_prints_only_json_and_writes_to_the_callers_folder(checkout):
+    summary = json.loads(run(checkout / "launch/run.sh", "--json", "--no-plots").stdout)
+    assert summary["solver"]["ranks"] == 3
+    assert summary["jsc_mA_cm2"] == pytest.approx(13.81, abs=0.01)
+    assert Path("results/cigs-cds/summary.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("cores", "words", "ranks"),
+    [
+        (1, [], 3),
+        (64, ["--dark"], 3),
+        (64, ["--voltages", "0", "cigs-five-layer"], 6),
+        (4, ["run", "cigs-five-layer"], 4),
+        (8, ["batch", "cigs-cds"], 8),
+        (8, ["check", "cigs-cds"], 1),
+        (8, ["examples"], 1),
+        (8, ["--help"], 1),
+        (8, ["/dev/stdin"], 1),
+    ],
+)
+def test_the_rank_count_follows_the_device(checkout, cores, words, ranks):
+    result = run(checkout / ".venv/bin/python", checkout / "launch/ranks.py", cores, *words)
+    assert (result.stdout, result.stderr) == (f"{ranks}\n", "")
+
+
+def test_a_variable_sets_the_rank_count(checkout):
+    words = checkout / "launch/run.sh", "--json", "--no-plots", "--voltages", "0"
+    assert json.loads(run(*words, DDHET_RANKS="2").stdout)["solver"]["ranks"] == 2
+    assert "DDHET_RANKS" in run(*words, DDHET_RANKS="two", status=2).stderr
+
+
+@pytest.mark.parametrize("words", [["missing.toml"], ["--drak"], ["--out", "/dev/null/out"]])
+def test_bad_input_gives_one_message(checkout, words):
+    errors = run(checkout / "launch/run.sh", *words, status=2).stderr
+    assert errors.startswith("ddhet: error:") and errors.count("ddhet: error:") == 1
+    assert "Primary job" not in errors
+
+
+def alive(pid):
+    try:
+        return "zombie" not in Path(f"/proc/{pid}/status").read_text()
+    except OSError:
+        return False
+
+
+@pytest.mark.parametrize("victim", ["script", "rank"])
+def test_a_signal_ends_the_whole_job(checkout, victim):
+    job = start(checkout / "launch/run.sh", *LONG_JOB)
+    while "rank 0" not in (line := job.stderr.readline()):
+        assert line
+    processes = descendants(job.pid)
+    if victim == "script":
+        job.terminate()
+    else:
+        os.kill(ranks_of(job)[-1], signal.SIGKILL)
+    result = finish(job, 20)
+    assert result.returncode != 0
+    assert ("the job failed" in result.stderr) == (victim == "rank")
+    deadline = time.monotonic() + 10
+    while any(map(alive, processes)):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)

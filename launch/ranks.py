@@ -8,6 +8,9 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
+
+from ddhet.errors import DeviceError
 
 MAIN_JOB = 3  # a root and two materials, which is worth having even on fewer cores
 
@@ -20,8 +23,10 @@ def ranks(words: Sequence[str], cores: int) -> int:
     try:
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             layers = count_layers(words)
-    except (Exception, SystemExit):
-        return 1  # bad input or --help, which ddhet itself will answer
+    except DeviceError as error:
+        refuse(str(error))  # now, and not after a wait in a cluster's queue
+    except (ImportError, SystemExit):
+        return 1  # a broken installation or --help, which ddhet itself will answer
     return min(layers + 1, max(cores, MAIN_JOB))
 
 
@@ -37,7 +42,12 @@ def count_layers(words: Sequence[str]) -> int:
 
     from ddhet.cli.inputs import device_and_settings
 
-    return len(device_and_settings(arguments)[0].layers)
+    try:
+        return len(device_and_settings(arguments)[0].layers)
+    except (DeviceError, AttributeError):
+        if arguments.entry[1] == "run":
+            raise
+        return 0  # other commands may read their input in other ways
 
 
 def cores_here() -> int:
@@ -48,14 +58,16 @@ def cores_here() -> int:
 
 def count(text: str, name: str) -> int:
     if not (text.isdecimal() and int(text) > 0):
-        print(f"ddhet: error: {name} must be a whole number above 0, not {text!r}", file=sys.stderr)
-        sys.exit(2)
+        refuse(f"{name} must be a whole number above 0, not {text!r}")
     return int(text)
+
+
+def refuse(message: str) -> NoReturn:
+    print(f"ddhet: error: {message}", file=sys.stderr)
+    sys.exit(2)
 
 
 if __name__ == "__main__":
     cores, *words = sys.argv[1:]
-    if chosen := os.environ.get("DDHET_RANKS"):
-        print(count(chosen, "DDHET_RANKS"))
-    else:
-        print(ranks(words, cores_here() if cores == "here" else count(cores, "DDHET_CORES")))
+    natural = ranks(words, cores_here() if cores == "here" else count(cores, "DDHET_CORES"))
+    print(count(os.environ.get("DDHET_RANKS") or str(natural), "DDHET_RANKS"))

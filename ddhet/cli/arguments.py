@@ -87,7 +87,8 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     examples.add_argument("name", nargs="?", help="the example to print, as a file to start from")
     materials = command("materials", "catalogue", "Show the built-in materials.")
     materials.add_argument("--json", action="store_true", help="print the table as JSON")
-    return parser, group.choices
+    command("doctor", "doctor", "Report the MPI and PETSc in use, and what is wrong with them.")
+    return parser, dict(group.choices)
 
 
 def _device_options(parser: argparse.ArgumentParser) -> None:
@@ -109,7 +110,7 @@ def _device_options(parser: argparse.ArgumentParser) -> None:
     add(
         "--voltages",
         metavar="V",
-        help="forward biases, as 0:0.75:0.01 or 0,0.3,0.5 (default: the file's, else 0 to past Voc)",
+        help="forward biases, as 0:0.75:0.01 or 0,0.3,0.5 (default: the file's, else up to Voc)",
     )
     add("--dark", action="store_true", help="no generation")
 

@@ -4,26 +4,37 @@ import importlib
 import io
 import os
 import sys
+import time
 import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from ddhet.errors import ConvergenceError, DeviceError, SubdomainError
-from ddhet.parallel.launcher import launched
+from ddhet.parallel.launcher import SeparateCopiesError, announced, launched, refuse_separate_copies
 
 BAD_INPUT, NOT_CONVERGED, OTHER = 2, 3, 1
 
 
 def main(words: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if words is None else words
+    if words and words[0] == "doctor":  # which must work where MPI does not
+        from ddhet.cli.doctor import doctor
+
+        return doctor(words)
     _prepare_process()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
-        return _say(f"cannot load mpi4py ({error}); launch/setup.sh installs it", OTHER)
+        return _say(f"cannot load mpi4py ({error}); 'ddhet doctor' tells more", OTHER)
     comm = MPI.COMM_WORLD
     try:
-        return _run(sys.argv[1:] if words is None else words, comm)
+        refuse_separate_copies(comm.size)
+        return _run(words, comm)
+    except SeparateCopiesError as error:
+        if announced().rank > 0:
+            time.sleep(3)  # or the launcher may end the first copy before it has spoken
+        return _say(str(error), OTHER, announced().rank)
     except KeyboardInterrupt:
         _say("interrupted", OTHER)
     except Exception as error:

@@ -9,12 +9,15 @@ from mpi4py import MPI
 
 from ddhet.coupling.team import Team
 from ddhet.parallel.crew import Crew
+from ddhet.parallel.launcher import refuse_separate_copies
 from ddhet.parallel.messages import RankTeam, serve
 
 T = TypeVar("T")
 
 
 def world(comm: MPI.Comm | None = None) -> MPI.Comm:
+    if comm is None:
+        refuse_separate_copies(MPI.COMM_WORLD.size)
     return MPI.COMM_WORLD if comm is None else comm
 
 

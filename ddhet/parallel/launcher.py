@@ -4,13 +4,63 @@ import os
 import re
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 _LAUNCHER_PREFIXES = ("OMPI_COMM_WORLD_", "PMI_", "PMIX_", "SLURM_STEP", "ALPS_", "PALS_", "JSM_")
+
+# Slurm comes last, since mpiexec may run inside one of its steps. SLURM_NTASKS would not do:
+# it is also set for a batch script, which is one process.
+_SIZE_AND_RANK = {
+    "Open MPI's mpiexec": ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
+    "MVAPICH's launcher": ("MV2_COMM_WORLD_SIZE", "MV2_COMM_WORLD_RANK"),
+    "a PMI launcher (MPICH's or Intel's mpiexec, or srun)": ("PMI_SIZE", "PMI_RANK"),
+    "srun": ("SLURM_STEP_NUM_TASKS", "SLURM_PROCID"),
+}
+
+
+class Launch(NamedTuple):
+    """How many processes a launcher says it started, and which of them this is."""
+
+    launcher: str
+    size: int
+    rank: int
+
+
+class SeparateCopiesError(RuntimeError):
+    """The launcher started several processes, and MPI did not join them into one job."""
 
 
 def launched() -> bool:
     """Whether `mpiexec`, `srun` or their like started this process."""
     return any(name.startswith(_LAUNCHER_PREFIXES) for name in os.environ)
+
+
+def announced() -> Launch:
+    for launcher, names in _SIZE_AND_RANK.items():
+        size, rank = (os.environ.get(name, "") for name in names)
+        if launcher == "srun" and "SLURM_PTY_PORT" in os.environ:
+            break  # the shell of `srun --pty`, whose commands run once
+        if size.isdecimal():
+            return Launch(launcher, int(size), int(rank) if rank.isdecimal() else 0)
+    return Launch("", 1, 0)
+
+
+def refuse_separate_copies(world_size: int) -> None:
+    """Raise if this is one of several processes that each take themselves for rank 0 of 1."""
+    launch = announced()
+    if world_size == 1 < launch.size and os.environ.get("DDHET_SEPARATE_COPIES") != "1":
+        raise SeparateCopiesError(
+            f"{launch.launcher} started {launch.size} processes, but each is alone as rank 0 of 1: "
+            "the launcher does not match mpi4py's MPI library. Use that library's own mpiexec, or "
+            "srun with --mpi=pmix (Open MPI) or --mpi=pmi2 (MPICH); 'ddhet doctor' shows which it "
+            "is. If separate copies are meant, set DDHET_SEPARATE_COPIES=1"
+        )
+
+
+def environment_alone() -> dict[str, str]:
+    """The environment for a child process that must not take itself for one of this job's ranks."""
+    hidden = (*_LAUNCHER_PREFIXES, "OMPI_", "MV2_COMM_WORLD_", "SLURM_") if launched() else ()
+    return {name: value for name, value in os.environ.items() if not name.startswith(hidden)}
 
 
 def mpi_libraries() -> list[Path]:

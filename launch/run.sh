@@ -13,7 +13,7 @@ if ((ranks == 1)) || [[ ! -x $bin/mpiexec ]]; then
     exec ddhet "$@"
 fi
 
-# ddhet explains statuses 2 and 3 itself, so Open MPI need not add two paragraphs to them.
+# ddhet explains statuses 2 and 3 itself, so Open MPI 4 need not add two paragraphs to them.
 # That also silences it about a killed rank, which is why this script stays to tell.
 export OMPI_MCA_orte_execute_quiet=${OMPI_MCA_orte_execute_quiet:-1}
 job=(mpiexec -n "$ranks" "$bin/ddhet" "$@")

@@ -161,3 +161,43 @@ def test_a_signal_ends_the_whole_job(checkout, victim):
     while any(map(alive, processes)):
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+def stand_in(name, script='printf "%s\\n" "$@"'):
+    """Variables under which the command `name` is this script: by default, echo the arguments."""
+    path = Path("bin", name).absolute()
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{script}\n")
+    path.chmod(0o755)
+    return {"PATH": f"{path.parent}:{os.environ['PATH']}"}
+
+
+def test_slurm_asks_for_a_task_for_each_layer_and_one_more(checkout):
+    variables = stand_in("sbatch") | {"DDHET_SBATCH": "--time=5 --nodes=2"}
+    result = run(checkout / "launch/slurm.sh", "cigs-five-layer", "--out", "a b", **variables)
+    words = result.stdout.splitlines()
+    assert words[:4] == ["--ntasks=6", "--time=5", "--nodes=2", f"{checkout}/launch/job.sbatch"]
+    assert words[-4:] == [f"{checkout}/.venv/bin/ddhet", "cigs-five-layer", "--out", "a b"]
+
+
+def test_slurm_queues_no_bad_input(checkout):
+    result = run(checkout / "launch/slurm.sh", "missing.toml", status=2, **stand_in("sbatch"))
+    assert result.stdout == "" and "missing.toml" in result.stderr
+
+
+def test_slurm_starts_a_container_for_each_rank(checkout):
+    Path("image.sif").touch()
+    variables = stand_in("apptainer", "echo 6") | stand_in("sbatch")
+    words = run(checkout / "launch/slurm-apptainer.sh", "image.sif", "my.toml", **variables).stdout
+    assert words.startswith("--ntasks=6\n") and "\nsrun\n--mpi=pmix\n" in words
+    assert words.endswith(f"{Path.cwd()}/image.sif\nddhet\nmy.toml\n")
+
+
+def test_the_container_sees_the_current_folder_as_its_owner(checkout):
+    variables = stand_in("docker") | {"DDHET_ENGINE": "docker"}
+    script, here = checkout / "launch/container.sh", Path.cwd()
+    words = " ".join(run(script, "--out", here / "out", **variables).stdout.splitlines())
+    assert f"--user {os.getuid()}:{os.getgid()} --volume {here}:{here}" in words
+    assert words.endswith(f"ddhet /opt/ddhet/launch/run.sh --out {here}/out")
+    for outside in (["../cell.toml"], ["--out=/tmp/elsewhere"], ["--out", "a/../../b"]):
+        assert "outside the current folder" in run(script, *outside, status=2, **variables).stderr

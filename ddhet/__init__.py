@@ -10,27 +10,25 @@ from ddhet.errors import ConvergenceError, DeviceError, SubdomainError
 from ddhet.version import __version__
 
 if TYPE_CHECKING:
-    from ddhet.api import Contact, Curve, Device, Interface, Layer, jv, load
+    from ddhet.api import Curve, jv, load
+    from ddhet.coupling.rules import Anderson, FixedTheta, Round, Rule, TangentTheta
+    from ddhet.device.parts import Contact, Interface, Layer
+    from ddhet.device.stack import Device
+    from ddhet.subdomain.external import LayerSetup, Subdomain
 
 __all__ = [
-    "Contact",
-    "ConvergenceError",
-    "Curve",
-    "Device",
-    "DeviceError",
-    "Interface",
-    "Layer",
-    "SubdomainError",
-    "__version__",
-    "jv",
-    "load",
-]
+    "Anderson", "Contact", "ConvergenceError", "Curve", "Device", "DeviceError", "FixedTheta",
+    "Interface", "Layer", "LayerSetup", "Round", "Rule", "Subdomain", "SubdomainError",
+    "TangentTheta", "__version__", "jv", "load",
+]  # fmt: skip
+_HOMES = ("device.parts", "device.stack", "coupling.rules", "api", "subdomain.external")
 
 
 def __getattr__(name: str) -> Any:
     # Loading on first use lets the command line set up NumPy's threads and MPI before they start.
-    if name in __all__:
-        return getattr(importlib.import_module("ddhet.api"), name)
+    for home in _HOMES if name in __all__ else ():
+        if found := getattr(importlib.import_module(f"ddhet.{home}"), name, None):
+            return found
     raise AttributeError(f"module 'ddhet' has no attribute {name!r}")
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ddhet.device.parts import Contact, Interface, Layer
+from ddhet.coupling.rules import Rule
 from ddhet.device.stack import Device, in_the_dark
 from ddhet.errors import ConvergenceError, DeviceError
 from ddhet.formats.device_file import read_device
@@ -20,16 +20,14 @@ from ddhet.studies.settings import Settings
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["Contact", "Curve", "Device", "Interface", "Layer", "jv", "load"]
-
 
 class Curve(Sweep):
     _failure: str | None = None  # why the curve is partial, if it is
 
     def plot(self, kind: str = "jv", profile: str | None = None) -> "Figure":
-        """A Matplotlib figure: "jv", "bands", "densities" or "currents".
+        """A Matplotlib figure: "jv", "bands", "densities", "currents" or "history".
 
-        `profile` names the operating point of the last three; the default is short circuit.
+        `profile` names the operating point of the middle three; the default is short circuit.
         """
         from ddhet.report.figures import pyplot_figure
 
@@ -68,9 +66,12 @@ def jv(
     dark: bool = False,
     method: str = "coupled",
     theta: float | Iterable[float] | None = None,
+    rule: Rule | str | None = None,
     nodes: int | None = None,
     uniform_mesh: bool = False,
     tolerance: float | None = None,
+    sensitivity: bool | Iterable[str] = False,
+    history: bool = False,
     comm: Any = None,
 ) -> Curve:
     """Solve a J-V curve. Every rank of `comm` calls this and gets the same curve.
@@ -81,15 +82,21 @@ def jv(
         dark: Leave out all generation.
         method: "coupled", "gummel" or "monolithic".
         theta: A fixed relaxation for `gummel`: one for ψ, or three for ψ, φn and φp.
+        rule: An object with `step(round)` that relaxes the interface values, in place of θ from
+            the tangents; or "tangent" or "anderson".
         nodes: About how many nodes in all. This mesh is used as it is, unless `tolerance` is given.
         uniform_mesh: Space the nodes evenly.
         tolerance: Refine until the estimated error of J, over max(|J|, Jsc), is below this.
             The default mesh aims at 5e-4.
+        sensitivity: Differentiate the figures of merit by each interface's offset, and by any
+            keys given, such as "layer.CIGS.lifetime_n".
+        history: Record every round of the interface iteration.
         comm: An mpi4py communicator; by default all ranks.
 
     Raises:
         DeviceError: An argument is not valid.
         ConvergenceError: A bias did not converge; `partial` holds the curve so far.
+        SubdomainError: A layer's own solver raised an exception or returned NaN.
     """
     from ddhet.parallel.job import world  # importing MPI starts it
     from ddhet.studies.jv import solve_jv
@@ -97,7 +104,14 @@ def jv(
     if not isinstance(device, Device):
         raise DeviceError("jv takes a ddhet.Device; read a file or an example with ddhet.load")
     settings = Settings(
-        method=method, theta=theta, nodes=nodes, uniform_mesh=uniform_mesh, tolerance=tolerance
+        method=method,
+        theta=theta,
+        rule=rule,
+        nodes=nodes,
+        uniform_mesh=uniform_mesh,
+        tolerance=tolerance,
+        sensitivity=sensitivity,
+        history=history,
     )
     if voltages is not None:
         device = replace(device, voltages=voltages)

@@ -80,6 +80,15 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     _device_options(run)
     _solver_options(run)
     _output_options(run)
+    add = run.add_argument_group("analysis").add_argument
+    add("--history", action="store_true", default=None, help="record every interface round")
+    add(
+        "--sensitivity",
+        nargs="*",
+        action="extend",
+        metavar="KEY",
+        help="derivatives of the figures by each band offset, and by each KEY as in --set",
+    )
     check = command("check", "catalogue", "Validate a device, and show it as it will be solved.")
     _device_options(check)
     check.add_argument("--json", action="store_true", help="print the resolved device as JSON")
@@ -119,6 +128,7 @@ def _solver_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("solver").add_argument
     add("--method", help="coupled (default), gummel or monolithic")
     add("--theta", metavar="X[,Y,Z]", help="gummel's fixed relaxation for ψ, or for ψ, φn and φp")
+    add("--rule", help="the interface rule: tangent (default), anderson, or file.py:Class")
     add("--nodes", type=float, metavar="N", help="about this many nodes, with no refinement")
     add("--uniform-mesh", action="store_true", default=None, help="space the nodes evenly")
     add("--tolerance", metavar="X", help="refine until J's estimated relative error is below X")

@@ -107,12 +107,12 @@ def _check(subject: str, describe: Callable[..., str], *arguments: object) -> Fi
 
 
 def _gist(output: str) -> str:
-    """The line that tells most: ddhet's own, a traceback's last, or else the first."""
+    """The line that tells most: ddhet's own, a traceback's last, or else the first sentence."""
     lines = [line.strip() for line in output.splitlines() if re.search(r"\w", line)]
     ours = [line for line in lines if line.startswith("ddhet: error: ")]
     if ours:
         return ours[0].removeprefix("ddhet: error: ").split(". ")[0]
-    return lines[-1] if "Traceback" in output else " ".join(lines[:2])
+    return lines[-1] if "Traceback" in output else " ".join(lines[:3]).split(". ")[0]
 
 
 def _output(command: Sequence[str]) -> str:

@@ -9,6 +9,7 @@ from ddhet.device.spelling import shown
 from ddhet.device.stack import Device, in_the_dark
 from ddhet.errors import DeviceError
 from ddhet.formats.device_file import read_device
+from ddhet.studies.sensitivity import parameters
 from ddhet.studies.settings import Settings
 
 
@@ -34,10 +35,12 @@ def device_and_settings(arguments: Namespace) -> tuple[Device, Settings]:
     if arguments.dark:
         device = in_the_dark(device)
     if getattr(arguments, "method", None) is not None:
-        chosen.pop("theta", None)
+        chosen = {key: value for key, value in chosen.items() if key not in ("theta", "rule")}
     for field in fields(Settings):
         if (flag := getattr(arguments, field.name, None)) is not None:
             chosen[field.name] = flag
     settings = Settings(**chosen)
     settings.check_against(device)
+    if settings.sensitivity is not None:
+        parameters(device, settings.sensitivity)  # a mistyped key must not cost a results folder
     return device, settings

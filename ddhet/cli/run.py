@@ -9,7 +9,7 @@ from ddhet.cli.terminal import Bar, columns, note, output_diverted
 from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError
 from ddhet.formats.folder import Folder, default_path
-from ddhet.formats.summary import as_json, figure_rows, run_rows, summary_of
+from ddhet.formats.summary import as_json, figure_rows, run_rows, sensitivity_rows, summary_of
 from ddhet.parallel.job import on_root
 from ddhet.report.bundle import RESULT_FILES, write_results
 from ddhet.studies.jv import solve_jv
@@ -73,8 +73,9 @@ class _Run(Observer):
             print(f"\n{device.name}: {stack} at {device.temperature:g} K")
             if failure:
                 print("Incomplete: only the points that converged are given.")
-            for rows in filter(None, (figure_rows(sweep), run_rows(sweep))):
-                print("\n" + columns(rows, "  "))
+            for describe in (figure_rows, sensitivity_rows, run_rows):
+                if rows := describe(sweep):
+                    print("\n" + columns(rows, "  "))
             print(flush=True)
         write_results(folder, sweep, plots, failure)
         where = f"Results are in {folder.path}" + ("; open report.html" if plots else "")

@@ -10,13 +10,15 @@ from ddhet.coupling.team import Diverged
 
 _TOLERANCE = 1e-10  # kT/q, on the change that one Gummel step makes
 _MAX_STEPS = 300
+_PATIENCE = 25  # steps without a new smallest change
 _DEPTH = 12
 _MIX_BELOW = 1.0  # kT/q; steps larger than this are too nonlinear to extrapolate from
 
 
 def gummel_step(relaxation: Relaxation, values: Array, light: float) -> Solution:
     """One pass over the three fields."""
-    flux = np.zeros_like(values)
+    context, flux = relaxation.context, np.zeros_like(values)
+    relaxation.context = context._replace(gummel_step=context.gummel_step + 1)
     for field in range(3):
         values, part = relaxation.relax(values, field, field, light)
         flux += part
@@ -33,6 +35,7 @@ def gummel(relaxation: Relaxation, values: Array, light: float) -> Solution:
     changes: deque[tuple[int, int]] = deque(maxlen=_DEPTH)
     results: deque[Array] = deque(maxlen=_DEPTH)
     products = np.empty((0, 0))
+    best, best_step = np.inf, 0
     for step in range(_MAX_STEPS):
         before = -1 - 2 * (step % _DEPTH)
         team.keep(before, values.reshape(-1, 2, 3))
@@ -43,6 +46,10 @@ def gummel(relaxation: Relaxation, values: Array, light: float) -> Solution:
         overlaps, sizes = zip(*team.ask("overlaps", list(changes)), strict=True)
         if max(sizes) <= _TOLERANCE:
             return solution
+        if max(sizes) < 0.9 * best:
+            best, best_step = max(sizes), step
+        if step - best_step > _PATIENCE:
+            break
         values = solution.values
         if max(sizes) > _MIX_BELOW:
             changes.clear()
@@ -50,10 +57,10 @@ def gummel(relaxation: Relaxation, values: Array, light: float) -> Solution:
             continue
         products = _bordered(products, np.sum(overlaps, axis=0))
         weights = _mixing_weights(products)[::-1]
-        team.recall([after for _, after in reversed(changes)], weights)
+        team.recall([after for _, after in reversed(changes)], weights.tolist())
         values = values + np.tensordot(weights, np.array(results)[::-1] - values, axes=1)
     raise Diverged(
-        f"Gummel's iteration still moved by {max(sizes):.2g} kT/q after {_MAX_STEPS} steps"
+        f"Gummel's iteration still moved by {max(sizes):.2g} kT/q after {step + 1} steps"
     )
 
 

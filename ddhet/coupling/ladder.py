@@ -17,7 +17,7 @@ from ddhet.subdomain.protocol import LEFT_SINK, RIGHT_SINK, THROUGH
 _IDENTITY = np.eye(3)
 # A field's two rows share one scale, so that pivoting compares their conductances. These factors
 # keep it from taking another field's row, whose rounding errors would swamp both.
-_PRECEDENCE = np.array([1e40, 1e20, 1.0])
+_PRECEDENCE = np.array([1.0, 1e-60, 1e-120])
 
 
 class Balance(NamedTuple):

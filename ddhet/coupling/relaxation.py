@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ddhet.arrays import Array
+from ddhet.coupling.history import Context, RoundRecord
 from ddhet.coupling.interfaces import Interfaces
 from ddhet.coupling.ladder import node_fluxes, solve_ladder
 from ddhet.coupling.rules import Round, Rule, TangentTheta
-from ddhet.coupling.team import Diverged, Team
+from ddhet.coupling.team import Answers, Diverged, Team
 from ddhet.subdomain.protocol import FIELD_NAMES, Task
 
 # A Newton step of this size, in kT/q, leaves an error of its square.
@@ -19,7 +20,7 @@ TOLERANCE = 1e-5
 _ROUGH_TOLERANCE = 3e-2
 _MAX_NEWTON_ROUNDS = 25
 _MAX_ROUNDS = 5000
-_PATIENCE = 100  # rounds without a new smallest error
+_PATIENCE = 50  # rounds without a new smallest error
 
 
 class Solution(NamedTuple):
@@ -30,14 +31,23 @@ class Solution(NamedTuple):
 
 
 class Relaxation:
-    """Balances the fluxes of some fields at all interfaces, and counts the work."""
+    """Balances the fluxes of some fields at all interfaces, and counts the work.
+
+    Attributes:
+        history: Set this to a list to have every round recorded in it, with `context`.
+        residual_tolerance: Set this to iterate until `Round.residual` is below it as well, with
+            every subdomain solved fully in every round. That is the paper's way to count.
+    """
 
     def __init__(
         self, team: Team, interfaces: Interfaces, rule: Rule, names: Sequence[str]
     ) -> None:
-        self.team, self.interfaces, self._rule, self._names = team, interfaces, rule, names
+        self.team, self.interfaces, self.rule, self._names = team, interfaces, rule, names
         self.rounds = 0
         self.newton_steps = 0
+        self.context = Context()
+        self.history: list[RoundRecord] | None = None
+        self.residual_tolerance: float | None = None
 
     def relax(self, values: Array, first_field: int, last_field: int, light: float) -> Solution:
         """Iterate from `values` and the team's present state.
@@ -45,46 +55,50 @@ class Relaxation:
         Whatever the rule, the tangents judge convergence and make the last, tiny, correction.
         The team's state lacks that correction until its next call.
         """
-        newton = isinstance(self._rule, TangentTheta)
-        rough = newton and self.interfaces.count > 0
+        newton = isinstance(self.rule, TangentTheta)
+        rough = newton and self.interfaces.count > 0 and self.residual_tolerance is None
         task = Task(first_field, last_field, light, _ROUGH_TOLERANCE if rough else TOLERANCE)
         fields, values = task.fields, values.copy()
-        limit = _MAX_NEWTON_ROUNDS if newton and last_field > 0 else _MAX_ROUNDS
         best, best_round = np.inf, 0
-        for number in range(limit):
-            answers = self.team.solve(values.reshape(-1, 2, 3), task)
-            self.rounds += self.interfaces.count > 0
-            self.newton_steps += int(answers.newton_steps.sum())
-            last_step = answers.last_step.max()
-            if last_step == np.inf:
-                name = self._names[int(answers.last_step.argmax())]
-                raise Diverged(f"Newton's method failed in {name}, in round {number + 1}")
+        for number in range(_MAX_NEWTON_ROUNDS if newton and last_field > 0 else _MAX_ROUNDS):
+            answers = self._ask(values, task, number)
             elements = self._ladder(values, answers.terms, fields)
             balance = solve_ladder(elements)
-            error = max(np.abs(balance.change).max(), last_step)
+            error = max(np.abs(balance.change).max(), answers.last_step.max())
             if not np.isfinite(error):
                 raise Diverged("the interface system overflowed")
-            if error <= TOLERANCE:
-                values[:, fields] += balance.change
-                flux = np.zeros_like(values)
-                flux[:, fields] = node_fluxes(elements, balance)
-                return Solution(self.interfaces.tied(values), flux)
-            if error < best:
-                best, best_round = error, number
-            if number - best_round > _PATIENCE:
-                break
             inner = values[1:-1, fields]
             residual = partial(self._residual, values.copy(), answers.terms, fields)
             state = Round(
                 number, FIELD_NAMES[fields], inner.flatten(), balance.change[1:-1].ravel(), residual
             )
-            inner += np.reshape(self._rule.step(state), inner.shape)
+            if error <= TOLERANCE and self._residual_is_small(state):
+                self._record(state, None, answers)
+                values[:, fields] += balance.change
+                flux = np.zeros_like(values)
+                flux[:, fields] = node_fluxes(elements, balance)
+                return Solution(self.interfaces.tied(values), flux)
+            step = np.asarray(self.rule.step(state), dtype=float)
+            self._record(state, step, answers)
+            inner += step.reshape(inner.shape)
             self.interfaces.tied(values)
-        names = ", ".join(FIELD_NAMES[fields])
+            if error < best:
+                best, best_round = error, number
+            if number - best_round > _PATIENCE:
+                break
         raise Diverged(
-            f"the interface values of {names} were still {error:.2g} kT/q off "
+            f"the interface values of {', '.join(state.fields)} were still {error:.2g} kT/q off "
             f"after {number + 1} rounds"
         )
+
+    def _ask(self, values: Array, task: Task, number: int) -> Answers:
+        answers = self.team.solve(values.reshape(-1, 2, 3), task)
+        self.rounds += self.interfaces.count > 0
+        self.newton_steps += int(answers.newton_steps.sum())
+        if answers.last_step.max() == np.inf:
+            name = self._names[int(answers.last_step.argmax())]
+            raise Diverged(f"the solve of {name} failed in round {number + 1}")
+        return answers
 
     def _ladder(self, values: Array, answers: Array, fields: slice) -> Array:
         elements = self.interfaces.elements(values, answers)
@@ -96,3 +110,24 @@ class Relaxation:
     def _residual(self, values: Array, answers: Array, fields: slice) -> Array:
         nominal = self._ladder(values, self.interfaces.nominal(values, answers), fields)
         return solve_ladder(nominal).change[1:-1].ravel()
+
+    def _residual_is_small(self, state: Round) -> bool:
+        limit = self.residual_tolerance
+        return limit is None or _size(state.residual) <= limit
+
+    def _record(self, state: Round, step: Array | None, answers: Answers) -> None:
+        if self.history is None:
+            return
+        residual, theta = state.residual, None
+        if step is not None and residual.any():
+            direction = residual / _size(residual)
+            theta = float(step @ direction / (residual @ direction))
+        sizes = _size(residual), _size(state.correction)
+        counts = tuple(map(int, answers.newton_steps))
+        self.history.append(
+            RoundRecord(*self.context, state.fields, state.number + 1, *sizes, theta, counts)
+        )
+
+
+def _size(vector: Array) -> float:
+    return float(np.abs(vector).max(initial=0.0))

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+
 from ddhet.arrays import Array
 from ddhet.subdomain.protocol import FIELD_NAMES, damped
 
@@ -66,3 +68,32 @@ class FixedTheta:
                 own = slice(round.fields.index(name), None, len(round.fields))
                 step[own] = theta * round.residual[own]
         return step
+
+
+class Anderson:
+    """Anderson's secant rule: the mix of recent steps that their own history makes shortest.
+
+    It mixes θ · residual if `theta` is given, and then needs no tangent at all. Otherwise it
+    mixes the corrections, and makes up for tangents that are only estimates.
+    """
+
+    _LINEAR_WITHIN = 1.0  # kT/q; rounds farther away say little about the slope here
+
+    def __init__(self, theta: float | None = None, depth: int = 5) -> None:
+        self.theta, self.depth = theta, depth
+        self._past: list[tuple[Array, Array]] = []
+
+    def step(self, round: Round) -> Array:
+        plain = round.correction if self.theta is None else self.theta * round.residual
+        past = [
+            (values, step)
+            for values, step in (self._past[-self.depth :] if round.number else [])
+            if np.abs(values - round.values).max() < self._LINEAR_WITHIN
+        ]
+        self._past = [*past, (round.values, plain)]
+        if past:
+            moves, changes = (np.array(past) - [round.values, plain]).transpose(1, 2, 0)
+            lengths = np.linalg.norm(changes, axis=0) + 1e-300
+            weights = np.linalg.lstsq(changes / lengths, -plain, rcond=1e-7)[0] / lengths
+            plain = plain + (moves + changes) @ weights
+        return damped(plain)

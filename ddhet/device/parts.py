@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any, TypeAlias
 
 from ddhet.device.materials import MATERIALS, PROPERTIES
+from ddhet.device.plugins import checked_reference
 from ddhet.device.quantities import QUANTITIES
 from ddhet.device.spelling import checked_name, choose, shown
 from ddhet.errors import DeviceError
@@ -59,6 +60,8 @@ class Layer:
         diffusivity_n, diffusivity_p: cm²/s; or `mobility_n`, `mobility_p` in cm²/Vs.
         lifetime_n, lifetime_p: Shockley-Read-Hall lifetimes, s.
         radiative: Coefficient of direct recombination, cm³/s; 0 if there is no material.
+        solver: A `Subdomain` class to solve this layer in place of ddhet's own, or its name as
+            "file.py:Class" or "module:Class".
     """
 
     name: str = ""
@@ -78,12 +81,15 @@ class Layer:
     lifetime_n: Value = None
     lifetime_p: Value = None
     radiative: Value = None
+    solver: Any = None
 
     def __post_init__(self) -> None:
         if self.name != "":
             settle(self, "name", checked_name(self.name))
         if self.material is not None:
             settle(self, "material", choose(self.material, MATERIALS, "material"))
+        if self.solver is not None:
+            checked_reference("solver", self.solver)
         read_quantities(self)
         table = MATERIALS[self.material] if self.material else {"radiative": 0.0}
         unstated = [

@@ -1,5 +1,6 @@
 """A device as it will be solved, with every default written out."""
 
+from ddhet.device.plugins import as_text
 from ddhet.device.quantities import QUANTITIES
 from ddhet.device.stack import SIDES, Device, anode_side
 from ddhet.device.tables import Table, to_table
@@ -10,7 +11,11 @@ _LAYERS_ACROSS = 6
 
 def resolved_table(device: Device) -> Table:
     """The tables of a device file that leaves nothing to the defaults."""
-    return to_table(with_defaults_stated(device), complete=True)
+    table = to_table(with_defaults_stated(device), complete=True)
+    for entry in table["layer"]:
+        if "solver" in entry:
+            entry["solver"] = as_text(entry["solver"])
+    return table
 
 
 def device_tables(device: Device) -> dict[str, list[list[str]]]:
@@ -32,7 +37,9 @@ def device_tables(device: Device) -> dict[str, list[list[str]]]:
 
 def _rows(kind: str, parts: list[tuple[str, Table]]) -> list[list[str]]:
     """A row for each key and a column for each part; the other way round for many parts."""
-    keys = [key for key in ("transport", *QUANTITIES) if any(key in part for _, part in parts)]
+    keys = [
+        key for key in ("transport", *QUANTITIES, "solver") if any(key in part for _, part in parts)
+    ]
     rows = [[kind, "", *(name for name, _ in parts)]]
     for key in keys:
         values = (part.get(key, "") for _, part in parts)

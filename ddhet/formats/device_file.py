@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ddhet.device.limits import MAX_NAME_LENGTH
+from ddhet.device.plugins import anchored
 from ddhet.device.spelling import choose, shown
 from ddhet.device.stack import Device
 from ddhet.device.tables import Table, check_format, from_table, located
@@ -49,6 +50,10 @@ def read_device(
         if "name" not in map(str.casefold, table):
             stem = "".join(filter(str.isprintable, path.stem))[:MAX_NAME_LENGTH]
             table["name"] = stem.strip() or "device"
+        layers = table.get("layer")
+        for entry in layers if isinstance(layers, list) else ():
+            if isinstance(entry, dict) and "solver" in entry:
+                entry["solver"] = anchored(entry["solver"], path.parent)
         return from_table(table, overrides), settings
 
 

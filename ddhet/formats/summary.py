@@ -6,8 +6,10 @@ import sys
 from dataclasses import asdict
 from typing import Any
 
+from ddhet.device.plugins import as_text
 from ddhet.formats.description import resolved_table
 from ddhet.studies.results import Sweep
+from ddhet.studies.settings import Settings
 from ddhet.version import __version__
 
 FORMAT = 1
@@ -35,11 +37,24 @@ def summary_of(sweep: Sweep, failure: str | None = None) -> dict[str, Any]:
         **figures_of(sweep),
         "voltage_V": sweep.voltage.tolist(),
         "current_mA_cm2": sweep.current.tolist(),
+        **({} if sweep.settings.sensitivity is None else {"sensitivity": _derivatives(sweep)}),
         "checks": {"mesh_error": sweep.mesh_error, "current_imbalance": sweep.current_imbalance},
         "solver": asdict(sweep.solver),
-        "settings": asdict(sweep.settings),
+        "settings": settings_table(sweep.settings),
         "device": resolved_table(sweep.device),
         "versions": versions(),
+    }
+
+
+def settings_table(settings: Settings) -> dict[str, Any]:
+    return vars(settings) | {"rule": settings.rule and as_text(settings.rule)}
+
+
+def _derivatives(sweep: Sweep) -> dict[str, dict[str, Any]]:
+    return {
+        parameter: {"value": found.value, "unit": found.unit}
+        | {key: getattr(found, name) for key, (name, *_) in FIGURES.items() if name != "vmp"}
+        for parameter, found in sweep.sensitivity.items()
     }
 
 
@@ -70,6 +85,17 @@ def figure_rows(sweep: Sweep) -> list[tuple[str, str]]:
         for attribute, label, unit, style in FIGURES.values()
         if (value := getattr(sweep, attribute)) is not None
     ]
+
+
+def sensitivity_rows(sweep: Sweep) -> list[list[str]]:
+    """The derivatives as a table with its header; empty if there are none."""
+    figures = [figure for figure in FIGURES.values() if figure[0] != "vmp"]
+    header = ["Derivative by", "per", *(f"{label} {unit}".strip() for _, label, unit, _ in figures)]
+    rows = []
+    for key, found in sweep.sensitivity.items():
+        values = (getattr(found, name) for name, *_ in figures)
+        rows.append([key, found.unit or "1", *("-" if v is None else f"{v:+.4g}" for v in values)])
+    return [header, *rows] if rows else []
 
 
 def run_rows(sweep: Sweep) -> list[tuple[str, str]]:

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 
 from ddhet.device.stack import Device
-from ddhet.studies.results import Profile, Sweep
+from ddhet.studies.results import History, Profile, Sweep
 
 _PROFILE_COLUMNS = {
     "x_um": "x", "psi_V": "psi", "ec_eV": "ec", "ev_eV": "ev", "efn_eV": "efn", "efp_eV": "efp",
@@ -42,3 +42,13 @@ def profile_csv(device: Device, profile: Profile) -> str:
     rows = zip(profile.layer.tolist(), zip(*columns, strict=True), strict=True)
     lines = (f"{names[layer]},{numbers % row}\n" for layer, row in rows)
     return as_csv(["layer", *_PROFILE_COLUMNS], []) + "".join(lines)
+
+
+def history_csv(history: History) -> str:
+    header = ["voltage_V", "light", "gummel_step", "fields", "round"]
+    header += ["residual_kT", "correction_kT", "theta"]
+    header += [f"newton_steps {name}" for name in history.subdomains]
+    rows = (
+        [*row[:3], " ".join(row.fields), *row[4:-1], *row.newton_steps] for row in history.rounds
+    )
+    return as_csv(header, rows)

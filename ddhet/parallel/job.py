@@ -25,19 +25,20 @@ def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
     """Do `work` on the root while the others rest; return or raise its outcome everywhere."""
     if comm.size == 1:
         return work()
-    result, failure = None, None
+    result, failure, packed = None, None, b""
     if comm.rank == 0:
         try:
             result = work()
+            packed = pickle.dumps(result)  # here, so that failing at it strands no rank
         except BaseException as error:
             failure = error
     _rest_until(comm.Ibarrier())
-    shared, reported = comm.bcast((result, _portable(failure)))
+    packed, reported = comm.bcast((packed, _portable(failure)))
     if reported is not None:
         failure = failure or reported
         failure.__dict__["raised_on_root"] = True
         raise failure
-    return result if comm.rank == 0 else shared  # type: ignore[return-value]
+    return result if comm.rank == 0 else pickle.loads(packed)  # type: ignore[return-value]
 
 
 def with_team(

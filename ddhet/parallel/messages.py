@@ -23,7 +23,7 @@ class RankTeam:
         self._comm, self._own = comm, own
         self._count = sum(map(len, shares))
         parts = [slice(share.start, share.stop) for share in shares]
-        self._own_part = parts[0] if shares[0] else None
+        self._own_part = parts[0]
         self._others = [(rank, parts[rank]) for rank in range(1, len(shares)) if shares[rank]]
         self._status = MPI.Status()
 
@@ -31,8 +31,9 @@ class RankTeam:
         replies = np.empty((self._count, ANSWER_LENGTH))
         for rank, part in self._others:
             self._comm.Send(np.concatenate([task, values[part].ravel()]), rank, Order.SOLVE)
-        if part := self._own_part:
-            replies[part] = self._own.solve(np.concatenate([task, values[part].ravel()]))
+        if self._own_part.stop:
+            own = values[self._own_part].ravel()
+            replies[self._own_part] = self._own.solve(np.concatenate([task, own]))
         failures = [self._own.failure]
         for rank, part in self._others:
             self._comm.Recv(replies[part], rank, MPI.ANY_TAG, self._status)
@@ -44,8 +45,8 @@ class RankTeam:
     def keep(self, slot: int, values: Array) -> None:
         for rank, part in self._others:
             self._comm.Send(np.concatenate([[slot], values[part].ravel()]), rank, Order.KEEP)
-        if part := self._own_part:
-            self._own.keep(np.concatenate([[slot], values[part].ravel()]))
+        if self._own_part.stop:
+            self._own.keep(np.concatenate([[slot], values[self._own_part].ravel()]))
 
     def recall(self, slots: Sequence[int], weights: Sequence[float]) -> None:
         message = np.array([*slots, *weights], dtype=float)
@@ -58,7 +59,7 @@ class RankTeam:
         for rank, part in self._others:
             self._comm.Send(_NOTHING, rank, Order.ASK)
             self._comm.send((method, calls[part]), rank, _PICKLE)
-        results = self._own.ask(method, calls[self._own_part or slice(0)])
+        results = self._own.ask(method, calls[self._own_part])
         failures = [self._own.failure]
         for rank, _ in self._others:
             theirs, failure = self._comm.recv(source=rank, tag=_PICKLE)

@@ -71,7 +71,9 @@ def interface_link(device: Device, index: int) -> Link:
     potential, conduction, valence = band_offsets(interface, left, right)
     barrier = np.array([conduction, -valence]) / kt
     if transport_law(interface, left, right) == "continuous":
-        return Link(potential / kt, seamless().velocity)
+        # The link must outrun the side with more carriers, whichever that is.
+        crowding = np.log([right.nc / left.nc, right.nv / left.nv]) - barrier
+        return Link(potential / kt, CONTINUOUS_VELOCITY * np.exp(np.clip(crowding, 0, 620)))
     richardson = np.array(richardson_currents(interface, left, right)) * warming**2
     states = np.array([left.nc, left.nv]) * warming**1.5
     return Link(potential / kt, thermionic_velocity(richardson, states, barrier))

@@ -6,6 +6,7 @@ from ddhet.device.spelling import choose
 from ddhet.errors import DeviceError
 from ddhet.report.curve import draw_jv, is_dark
 from ddhet.report.depth import DepthAxis
+from ddhet.report.history import draw_history
 from ddhet.report.profiles import draw_bands, draw_currents, draw_densities, draw_rates
 from ddhet.report.style import SIZE, new_figure, note, plain, styled
 from ddhet.studies.results import Sweep
@@ -39,12 +40,14 @@ def operating_point(sweep: Sweep, profile: str) -> str:
 def sweep_figure(
     sweep: Sweep, kind: str = "jv", profile: str | None = None, *, pyplot: bool = False
 ) -> Figure:
-    """One of `KINDS`, of the named profile or the default one.
+    """One of `KINDS`, of the named profile or the default one; or "history".
 
     Raises:
         DeviceError: There is no such kind, or the sweep has no such profile.
     """
-    kind = choose(kind, KINDS, "kind of plot")
+    kind = choose(kind, (*KINDS, "history"), "kind of plot")
+    if kind == "history":
+        return _history_figure(sweep, pyplot)
     profile = default_profile(sweep) if profile is None else _solved_profile(sweep, profile)
     extra_panels = 0 if kind == "jv" else len(_PROFILE_FIGURES[kind][1]) - 1
     figure = new_figure((SIZE[0], SIZE[1] + _PANEL_HEIGHT * extra_panels), pyplot=pyplot)
@@ -64,6 +67,16 @@ def sweep_figure(
 def pyplot_figure(sweep: Sweep, kind: str = "jv", profile: str | None = None) -> Figure:
     """A figure that shows in notebooks and with `plt.show()`."""
     return sweep_figure(sweep, kind, profile, pyplot=True)
+
+
+def _history_figure(sweep: Sweep, pyplot: bool) -> Figure:
+    if sweep.history is None:
+        raise DeviceError("this curve has no history; solve it with history=True")
+    figure = new_figure((SIZE[0], SIZE[1] + _PANEL_HEIGHT), pyplot=pyplot)
+    with styled():
+        draw_history(figure, sweep.history)
+        figure.suptitle(f"{plain(sweep.device.name, 30)}: the interface iteration")
+    return figure
 
 
 def _solved_profile(sweep: Sweep, profile: str) -> str:

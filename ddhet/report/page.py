@@ -1,7 +1,7 @@
 """The figures and the HTML report of a J-V result."""
 
 from ddhet.formats.description import device_tables
-from ddhet.formats.summary import figure_rows, run_rows, versions
+from ddhet.formats.summary import figure_rows, run_rows, sensitivity_rows, versions
 from ddhet.report import markup
 from ddhet.report.curve import is_dark
 from ddhet.report.figures import KINDS, default_profile, operating_point, sweep_figure
@@ -22,12 +22,18 @@ _CAPTIONS = {
         "Above, generation by light G and net recombination R, drawn as −R where it is negative. "
         "Below, the electron and hole currents and their sum, signed like the J–V curve.",
     ),
+    "history": (
+        "The interface iteration",
+        "Each line is one relaxation. The residual is the scaled jump of the fluxes, and the "
+        "correction is the distance to the solution that the tangents predict.",
+    ),
 }
 
 
 def illustrated(sweep: Sweep, failure: str | None = None) -> dict[str, str | bytes]:
     """A PNG of each kind and `report.html`, by file name. `failure` says why a run stopped."""
-    images = {kind: png(sweep_figure(sweep, kind)) for kind in KINDS}
+    kinds = (*KINDS, "history") if sweep.history else KINDS
+    images = {kind: png(sweep_figure(sweep, kind)) for kind in kinds}
     files: dict[str, str | bytes] = {f"{kind}.png": image for kind, image in images.items()}
     return files | {"report.html": _report(sweep, failure, images)}
 
@@ -39,6 +45,8 @@ def _report(sweep: Sweep, failure: str | None, images: dict[str, bytes]) -> str:
         parts.append(markup.banner("This run did not converge: its results are partial.", failure))
     if merit := figure_rows(sweep):
         parts.append(markup.section("Figures of merit", markup.facts(merit)))
+    if derivatives := sensitivity_rows(sweep):
+        parts.append(markup.section("Sensitivity", markup.table(derivatives)))
     tables = (markup.table(rows, title) for title, rows in device_tables(sweep.device).items())
     return markup.document(
         sweep.device.name,
@@ -53,7 +61,7 @@ def _report(sweep: Sweep, failure: str | None, images: dict[str, bytes]) -> str:
 
 def _figure(sweep: Sweep, kind: str, image: bytes) -> markup.Html:
     subject, reading = _CAPTIONS[kind]
-    if kind != "jv" and (profile := default_profile(sweep)):
+    if kind not in ("jv", "history") and (profile := default_profile(sweep)):
         subject += f" {operating_point(sweep, profile)}"
     if kind == "jv" and is_dark(sweep):
         reading = "In the dark its magnitude is drawn; the table under Data has the sign."

@@ -116,8 +116,6 @@ def _power_of_ten(value: float, _position: int | None) -> str:
 
 @cache
 def _families() -> tuple[str, ...]:
-    if matplotlib.__version_info__ < (3, 6):  # no falling back from font to font
-        return (_FONT,)
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return (_FONT, *(name for name in _FALLBACK_FONTS if name in installed))
 

@@ -13,6 +13,7 @@ _MAX_AMPLIFICATION = 300.0  # of errors in the known states, by the predictor
 _FIRST_STRIDE = 4.0
 _SHORTEST_STRIDE = 1e-3
 _MAX_FAILURES = 60
+_MAX_FAILURES_FIXED_THETA = 2  # a shorter step does not make an unstable θ stable
 # ln of the fractions of full light from which a ramp may start.
 _DIM_LIGHTS = (0.0, -5.0, -15.0, -35.0, -70.0, -140.0, -280.0, -560.0)
 
@@ -52,6 +53,7 @@ class Path:
     def reach(self, target: float) -> State:
         """The solution at `target`. It stays valid until many more have been solved."""
         failures = 0
+        allowed = _MAX_FAILURES_FIXED_THETA if self._simulation.settings.theta else _MAX_FAILURES
         while target not in self._states:
             nearest = min(self._states, key=lambda place: abs(place - target))
             gap = target - nearest
@@ -70,7 +72,7 @@ class Path:
             except Diverged as reason:
                 failures += 1
                 self._stride = abs(place - nearest) / 4
-                if self._stride < _SHORTEST_STRIDE * self._unit or failures > _MAX_FAILURES:
+                if self._stride < _SHORTEST_STRIDE * self._unit or failures > allowed:
                     raise Stalled(self._states[nearest], reason) from None
             else:
                 self._stride = max(self._stride, 2 * abs(place - nearest))

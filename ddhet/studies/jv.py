@@ -16,7 +16,8 @@ from ddhet.errors import ConvergenceError
 from ddhet.studies.meshing import first_node_count, layer_nodes
 from ddhet.studies.observer import Observer
 from ddhet.studies.profiles import gather
-from ddhet.studies.results import Effort, Sweep
+from ddhet.studies.results import Effort, History, Sweep
+from ddhet.studies.sensitivity import parameters, sensitivities
 from ddhet.studies.settings import Settings
 from ddhet.studies.simulation import Simulation, simulate
 from ddhet.studies.sweep import Merit, Sweeper, current_scale
@@ -59,6 +60,8 @@ class _Study:
     def __init__(self, device: Device, settings: Settings, comm: Any, observer: Observer) -> None:
         self._device, self._settings, self._comm, self._observer = device, settings, comm, observer
         self._start = time.perf_counter()
+        keys = settings.sensitivity
+        self._parameters = [] if keys is None else parameters(device, keys)
 
     def seconds(self) -> float:
         return float(self._comm.bcast(time.perf_counter() - self._start))
@@ -128,7 +131,10 @@ class _Study:
     def _result(
         self, simulation: Simulation, sweeper: Sweeper, merit: Merit, with_profiles: bool
     ) -> Sweep:
-        layout, relaxation = simulation.layout, simulation.relaxation
+        layout, relaxation, derivatives = simulation.layout, simulation.relaxation, {}
+        if self._parameters and with_profiles:
+            with np.errstate(all="ignore"):
+                derivatives = sensitivities(simulation, sweeper.states, merit, self._parameters)
         effort = Effort(
             method=self._settings.method,
             ranks=layout.ranks,
@@ -152,4 +158,6 @@ class _Study:
             solver=effort,
             mesh_error=None,
             current_imbalance=max(imbalances, default=None),
+            sensitivity=derivatives,
+            history=History(layout.names, relaxation.history) if relaxation.history else None,
         )

@@ -1,5 +1,7 @@
 """Choosing the nodes of every layer from its physical lengths."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ddhet.arrays import Array
@@ -21,20 +23,26 @@ def first_node_count(device: Device, settings: Settings) -> int:
 def layer_nodes(device: Device, total: int, uniform: bool = False) -> list[Array]:
     """About `total` nodes: their positions in each layer, in cm from its left face."""
     count = len(device.layers)
+    counts = [round(total / count)] * count  # which gives the ranks equal work
+    if uniform:
+        cells = (total - count) / sum(layer.thickness for layer in device.layers)
+        counts = [max(round(cells * x.thickness) + 1, MIN_NODES_PER_LAYER) for x in device.layers]
+    return place_nodes(device, counts, uniform, device.voltages)
+
+
+def place_nodes(
+    device: Device, counts: Sequence[int], uniform: bool, voltages: Sequence[float] | None
+) -> list[Array]:
+    """So many nodes in each layer, to serve those biases."""
     thickness = np.array([layer.thickness for layer in device.layers]) * MICROMETRE
     if uniform:
-        cells = np.rint((total - count) * thickness / thickness.sum()).astype(int)
-        return [
-            np.linspace(0, width, max(own + 1, MIN_NODES_PER_LAYER))
-            for width, own in zip(thickness, cells, strict=True)
-        ]
+        return [np.linspace(0, *layer) for layer in zip(thickness, counts, strict=True)]
     screening = debye_length(medium_of(device.layers, device.temperature))
     # The widest depletion: a drop of the gap, and of the largest reverse bias.
-    reverse = -min([0.0, *(device.voltages or ())])
+    reverse = -min([0.0, *(voltages or ())])
     drop = np.array([layer.bandgap + reverse for layer in device.layers])
     reach = screening * np.sqrt(2 * drop / thermal_voltage(device.temperature))
-    # Equal counts give the ranks equal work.
     return [
-        graded(width, round(total / count), core=_CORE, screening=length, reach=depth)
-        for width, length, depth in zip(thickness, screening, reach, strict=True)
+        graded(width, count, core=_CORE, screening=length, reach=depth)
+        for width, count, length, depth in zip(thickness, counts, screening, reach, strict=True)
     ]

@@ -1,9 +1,10 @@
 """What a J-V study returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from ddhet.arrays import Array, Indices
+from ddhet.coupling.history import RoundRecord
 from ddhet.device.stack import Device
 from ddhet.studies.settings import Settings
 
@@ -42,7 +43,7 @@ class Profile:
 
 @dataclass(frozen=True)
 class Effort:
-    """What the solution took. Rounds and steps are those on the final mesh; `seconds` covers all."""
+    """What the solution took. Rounds and steps count the final mesh, `seconds` all meshes."""
 
     method: str
     ranks: int
@@ -50,6 +51,26 @@ class Effort:
     seconds: float
     interface_rounds: int
     newton_steps: int
+
+
+@dataclass(frozen=True)
+class Sensitivity:
+    """A parameter's value and unit, and the derivatives of the figures of merit by it."""
+
+    value: float
+    unit: str
+    jsc: float | None
+    voc: float | None
+    fill_factor: float | None
+    pmax: float | None
+
+
+@dataclass(frozen=True)
+class History:
+    """Every round of the interface iteration on the final mesh."""
+
+    subdomains: Sequence[str]
+    rounds: Sequence[RoundRecord]
 
 
 @dataclass(frozen=True)
@@ -67,6 +88,8 @@ class Sweep:
         mesh_error: The estimated discretisation error of `current`, relative to max(|J|, Jsc).
         current_imbalance: How far the total current on any edge of a profile, recomputed from
             its potentials, is from the terminal current, on the same scale.
+        sensitivity: By parameter key, if asked for.
+        history: If asked for.
     """
 
     device: Device
@@ -81,6 +104,8 @@ class Sweep:
     solver: Effort
     mesh_error: float | None
     current_imbalance: float | None
+    sensitivity: Mapping[str, Sensitivity]
+    history: History | None
 
     @property
     def fill_factor(self) -> float | None:

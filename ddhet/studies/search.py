@@ -3,6 +3,7 @@
 SciPy's searches would start afresh, and importing them takes longer than a whole sweep.
 """
 
+import math
 from collections.abc import Callable, Mapping
 
 _GOLDEN = 0.381966
@@ -16,12 +17,14 @@ def zero(
     before, last = sorted(bracket.items(), key=lambda point: -abs(point[1]))
     longest = 2 * abs(above - below)
     while last[1] != 0 and abs(above - below) > within:
-        rise = last[1] - before[1]
-        place = last[0] - last[1] * (last[0] - before[0]) / rise if rise else before[0]
-        step = abs(place - last[0])
-        if step <= within and abs(last[0] - before[0]) < 1e6 * within:
-            return place
-        if step > longest / 2 or not min(below, above) < place < max(below, above):
+        slope = (last[1] - before[1]) / (last[0] - before[0])
+        step = -last[1] / slope if slope else longest
+        if abs(step) <= within:
+            if abs(last[0] - before[0]) < 1e6 * within:
+                return last[0] + step
+            step = math.copysign(1e3 * within, step)  # the slope is from afar; take one nearby
+        place = last[0] + step
+        if abs(step) > longest / 2 or not min(below, above) < place < max(below, above):
             place = (below + above) / 2
         longest = max(abs(place - last[0]), longest / 2)
         before, last = last, (place, function(place))

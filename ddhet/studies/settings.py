@@ -2,18 +2,21 @@
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from ddhet.coupling.rules import Anderson, FixedTheta, Rule, TangentTheta
 from ddhet.device.limits import MAX_NODES, MIN_NODES_PER_LAYER
 from ddhet.device.parts import settle
+from ddhet.device.plugins import checked_reference, load_class
 from ddhet.device.quantities import Quantity
 from ddhet.device.spelling import choose, shown
 from ddhet.device.stack import Device
 from ddhet.errors import DeviceError
 
 METHODS = ("coupled", "gummel", "monolithic")
+_RULES = {"tangent": TangentTheta, "anderson": Anderson}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,9 +25,12 @@ class Settings:
 
     method: str = "coupled"
     theta: Any = None
+    rule: Any = None
     nodes: int | None = None
     uniform_mesh: bool = False
     tolerance: float | None = None
+    history: bool = False
+    sensitivity: Any = None  # the keys beyond the offsets, or None for no sensitivities
 
     def __post_init__(self) -> None:
         settle(self, "method", choose(self.method, METHODS, "method"))
@@ -32,6 +38,11 @@ class Settings:
             settle(self, "theta", _read_theta(self.theta))
             if self.method != "gummel":
                 raise DeviceError("theta is the relaxation of the gummel method; choose that too")
+        if self.rule is not None:
+            settle(self, "rule", _read_rule(self.rule))
+            if self.theta is not None or self.method == "monolithic":
+                raise DeviceError("a rule goes with neither theta nor the monolithic method")
+        settle(self, "sensitivity", _read_keys(self.sensitivity))
         if self.nodes is not None:
             whole = isinstance(self.nodes, numbers.Real) and self.nodes % 1 == 0
             if not whole or not 0 < self.nodes <= MAX_NODES:
@@ -47,12 +58,44 @@ class Settings:
         fewest = MIN_NODES_PER_LAYER * len(device.layers)
         if self.nodes is not None and self.nodes < fewest:
             raise DeviceError(f"nodes = {self.nodes} is too few; this device needs {fewest}")
+        external = [layer.name for layer in device.layers if layer.solver]
+        if external and self.method != "coupled":
+            raise DeviceError(
+                f"layer {external[0]!r} has its own solver, which solves all three fields at once; "
+                "use the coupled method"
+            )
+
+    def make_rule(self, device: Device) -> Rule:
+        if self.theta:
+            return FixedTheta(*self.theta)
+        rule = self.rule or ("anderson" if any(x.solver for x in device.layers) else "tangent")
+        if isinstance(rule, str):
+            rule = _RULES.get(rule) or load_class("rule", rule)
+        return rule() if isinstance(rule, type) else rule  # type: ignore[no-any-return]
 
 
-def _read_theta(theta: object) -> tuple[float, ...]:
+def _read_rule(rule: Any) -> Any:
+    if isinstance(rule, str):
+        return checked_reference("rule", rule) if ":" in rule else choose(rule, _RULES, "rule")
+    if not callable(getattr(rule, "step", None)):
+        raise DeviceError(f"rule = {shown(rule)} must have a method step(round)")
+    return rule
+
+
+def _read_keys(keys: Any) -> tuple[str, ...] | None:
+    if keys is None or isinstance(keys, bool):
+        return () if keys else None
+    return (
+        tuple(map(str, keys))
+        if isinstance(keys, Iterable) and not isinstance(keys, str)
+        else (str(keys),)
+    )
+
+
+def _read_theta(theta: Any) -> tuple[float, ...]:
     words = theta.split(",") if isinstance(theta, str) else theta
     try:
-        values = tuple(map(float, words if isinstance(words, Sequence) else [words]))  # type: ignore[list-item]
+        values = tuple(map(float, words if isinstance(words, Iterable) else [words]))
     except (TypeError, ValueError):
         values = ()
     if len(values) not in (1, 3) or not all(0 < value < math.inf for value in values):

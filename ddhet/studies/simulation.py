@@ -7,14 +7,15 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.coupling.gummel import gummel
+from ddhet.coupling.history import Context
 from ddhet.coupling.interfaces import Interfaces
 from ddhet.coupling.relaxation import Relaxation, Solution
-from ddhet.coupling.rules import FixedTheta, Rule, TangentTheta
 from ddhet.coupling.team import Diverged, Team
 from ddhet.device.stack import Device
 from ddhet.parallel.job import with_team
 from ddhet.parallel.ownership import cut_layers, describe, share_out
 from ddhet.studies.settings import Settings
+from ddhet.subdomain.external import ExternalSubdomain
 from ddhet.subdomain.material import MaterialSubdomain
 from ddhet.subdomain.model import Slab, Span
 
@@ -36,7 +37,7 @@ class Layout:
 
     def __init__(self, device: Device, settings: Settings, mesh: Sequence[Array], ranks: int):
         self.mesh, self.ranks = mesh, ranks
-        self.spans = _spans(settings, mesh, ranks)
+        self.spans = _spans(device, settings, mesh, ranks)
         self.shares = share_out(len(self.spans), ranks)
         self.end_layers = [(span.slabs[0].layer, span.slabs[-1].layer) for span in self.spans]
         self.names, self.prefixes = [], []
@@ -51,11 +52,12 @@ class Layout:
         return describe(self.shares, self.names)
 
 
-def _spans(settings: Settings, mesh: Sequence[Array], ranks: int) -> list[Span]:
+def _spans(device: Device, settings: Settings, mesh: Sequence[Array], ranks: int) -> list[Span]:
     if settings.method == "monolithic":
         return [Span(tuple(Slab(*layer) for layer in enumerate(mesh)), (True, True))]
-    # A fixed θ is chosen for the real interfaces, and need not suit artificial ones.
-    workers = 0 if settings.theta else ranks - 1
+    # A user's θ, rule or solver is meant for real interfaces, and need not suit artificial ones.
+    whole = settings.theta or settings.rule or any(layer.solver for layer in device.layers)
+    workers = 0 if whole else ranks - 1
     parts = cut_layers([len(nodes) for nodes in mesh], workers)
     return [
         Span((Slab(layer, mesh[layer][first : last + 1]),), (index == 0, index == len(parts) - 1))
@@ -69,8 +71,11 @@ class Simulation:
     def __init__(self, device: Device, settings: Settings, layout: Layout, team: Team) -> None:
         self.device, self.settings, self.layout, self.team = device, settings, layout, team
         self.interfaces = Interfaces(device, layout.end_layers)
-        rule: Rule = FixedTheta(*settings.theta) if settings.theta else TangentTheta()
-        self.relaxation = Relaxation(team, self.interfaces, rule, layout.names)
+        self.relaxation = Relaxation(
+            team, self.interfaces, settings.make_rule(device), layout.names
+        )
+        if settings.history:
+            self.relaxation.history = []
         self._free_slots: list[int] = []
         self._slots_made = 0
 
@@ -98,6 +103,7 @@ class Simulation:
         self._free_slots.append(state.slot)
 
     def _kept(self, voltage: float, light: float, solve: Callable[[], Solution]) -> State:
+        self.relaxation.context = Context(voltage, light)
         try:
             with np.errstate(all="ignore"):
                 solution = solve()
@@ -120,10 +126,17 @@ def simulate(
 ) -> T:
     """Run `study` on the root. Every rank calls this, and gets the result or the exception."""
     layout = Layout(device, settings, mesh, comm.size)
+
+    def build(index: int) -> MaterialSubdomain | ExternalSubdomain:
+        span = layout.spans[index]
+        if device.layers[span.slabs[0].layer].solver:
+            return ExternalSubdomain(device, span)
+        return MaterialSubdomain(device, span, layout.prefixes[index])
+
     return with_team(
         comm,
         layout.shares,
         [f"layer {name!r}" for name in layout.names],
-        lambda index: MaterialSubdomain(device, layout.spans[index], layout.prefixes[index]),
+        build,
         lambda team: study(Simulation(device, settings, layout, team)),
     )

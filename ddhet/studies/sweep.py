@@ -16,9 +16,9 @@ from ddhet.studies.simulation import Simulation, State
 
 _DEFAULT_STEPS_PER_VOLT = 100
 _DARK_STOP = 100.0  # mA/cm²; a default sweep with no Voc ends past this current
-# A short-circuit current below this part of the generated one is rounding: nothing separates
-# the carriers.
-_NO_PHOTOCURRENT = 1e-13
+# A short-circuit current below this part of the generated one may be rounding, and is if a
+# microvolt reverses it.
+_FAINT = 1e-8
 
 
 def generated_current(device: Device) -> float:
@@ -28,9 +28,7 @@ def generated_current(device: Device) -> float:
 
 def current_scale(device: Device, current: float, jsc: float | None) -> float:
     """max(|J|, Jsc), against which errors are measured, kept well above rounding."""
-    floor = 1e4 * _NO_PHOTOCURRENT * generated_current(device)
-    separated = jsc is not None and 1e4 * jsc > floor
-    return max(abs(current), jsc or 0.0, 1e-300 if separated else floor + 1e-300)
+    return max(abs(current), jsc or _FAINT * generated_current(device), 1e-300)
 
 
 class Merit(NamedTuple):
@@ -65,9 +63,10 @@ class Sweeper:
                 raise self._failure(f"at 0 V under light ({reached})", stall) from None
         self._path = bias_path(self._simulation, state)
         self.currents[0.0] = state.current
-        separated = abs(state.current) > _NO_PHOTOCURRENT * self._generated
-        # The sign of the voltages at which the cell gives power.
-        self._power_side = -math.copysign(1, state.current) if separated else 0.0
+        # The sign of the voltages at which the cell gives power; zero if it gives none.
+        side = self._power_side = -math.copysign(1, state.current) if state.current else 0.0
+        if abs(state.current) < _FAINT * self._generated and self._current(1e-6 * side) * side > 0:
+            self._power_side = 0.0
 
     def sweep(self, voltages: Sequence[float] | None) -> None:
         """Solve the given biases, or by default those from 0 V to just past Voc.
@@ -100,7 +99,7 @@ class Sweeper:
             return Merit()
         jsc, side = abs(self.currents[0.0]), self._power_side
         if not side:
-            return Merit(jsc)
+            return Merit(0.0)
         outward = sorted((v for v in self.currents if v * side >= 0), key=abs)
         giving = list(itertools.takewhile(lambda v: self.currents[v] * side < 0, outward))
         power = {v: -v * self.currents[v] for v in giving}

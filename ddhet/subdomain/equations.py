@@ -54,6 +54,11 @@ class Terms:
         self.drive[0], self.drive[1:] = rise[0] - model.jump, self._carriers.drive
         self._model = model
 
+    def rescale(self, resistance: Array) -> None:
+        """Write the same edge laws with another state's resistances, to compare with that state."""
+        self.drive *= resistance / self.resistance
+        self.resistance = resistance
+
     def slopes(self) -> Slopes:
         model, carriers = self._model, self._carriers
         sink = np.empty((3, *self.sink.shape))

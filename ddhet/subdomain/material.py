@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ddhet.arrays import Array
+from ddhet.arrays import Array, Indices
 from ddhet.device.stack import Device
 from ddhet.physics.statistics import neutral_potential
+from ddhet.subdomain.equations import Terms
 from ddhet.subdomain.model import Span, model_of
 from ddhet.subdomain.newton import Newton
 from ddhet.subdomain.profile import Interior, interior_of
-from ddhet.subdomain.protocol import ANSWER_SHAPE, LEFT_SINK, RIGHT_SINK, THROUGH, Answer, Task
+from ddhet.subdomain.protocol import ANSWER_SHAPE, THROUGH, Answer, Task
 
 
 class MaterialSubdomain:
@@ -68,6 +69,24 @@ class MaterialSubdomain:
         with np.errstate(all="ignore"):
             return interior_of(self._model, self._span, self._slots[slot], light, end_flux)
 
+    def linear_response(self, light: float, cases: Sequence[tuple[Device, Span, Array]]) -> Array:
+        """The values of the last answer for slightly different devices and end values, to first
+        order, from the factors that the last solve of all three fields left."""
+        newton = self._solvers[0, 2]
+        system, found = newton.system, np.empty((len(cases), 3, 3))
+        necks, residual = _necks(newton), np.empty(6 * newton.system.blocks)
+        for case, (device, span, values) in enumerate(cases):
+            self._state[:, self._model.ends] = values.T
+            with np.errstate(all="ignore"):
+                terms = Terms(model_of(device, span), self._state, light)
+            terms.rescale(newton.terms.resistance)
+            system.residual(terms, newton.flux, residual)
+            step = newton.back_solve(-residual)
+            moved = np.einsum("fgn,gn->fn", newton.slopes.sink, system.potentials(step))
+            found[case, THROUGH] = (newton.flux + system.fluxes(step))[range(3), necks]
+            found[case, ::2] = _split(terms.sink + moved, necks)
+        return found
+
     def close(self) -> None:
         for newton in self._solvers.values():
             newton.close()
@@ -88,8 +107,7 @@ class MaterialSubdomain:
         """The answer of the last linearisation: its Schur complement, applied term by term."""
         system, width = newton.system, newton.system.width
         columns = [0] + [1 + 3 * end + field for end in self._ports for field in range(3)[fields]]
-        # The flux is read where the resistance is highest, which is where it is precise.
-        necks = newton.terms.resistance[fields].argmax(axis=1)
+        necks = _necks(newton)
         rows = np.arange(width)
         moves = np.empty((len(columns), width, system.nodes))
         found = np.empty((3, width, len(columns)))
@@ -97,18 +115,28 @@ class MaterialSubdomain:
         unit = np.zeros(2 * width * system.blocks)
         for index, column in enumerate(columns[1:], start=1):
             end, field = divmod(column - 1, 3)
-            place = 2 * width * self._model.ends[end] + field - fields.start
-            unit[place] = 1.0
+            place = 2 * (width * self._model.ends[end] + field - fields.start)
+            unit[place] = system.weight[field - fields.start, 0]
             vector = newton.back_solve(unit)
             unit[place] = 0.0
             moves[index] = system.potentials(vector)
             found[THROUGH, :, index] = system.fluxes(vector)[rows, necks]
         sinks = np.einsum("fgn,cgn->fcn", newton.slopes.sink[fields, fields], moves)
         sinks[:, 0] += newton.terms.sink[fields]
-        for row, neck in enumerate(necks):
-            found[LEFT_SINK, row] = sinks[row, :, : neck + 1].sum(axis=1)
-            found[RIGHT_SINK, row] = sinks[row, :, neck + 1 :].sum(axis=1)
+        found[::2] = _split(sinks, necks)
         self._motion = (fields, moves[1:]) if self._ports else None
         terms = np.zeros(ANSWER_SHAPE)
         terms[:, fields, columns] = found
         return terms
+
+
+def _necks(newton: Newton) -> Indices:
+    """The edge of highest resistance for each field, which is where its flux is precise."""
+    return newton.terms.resistance[newton.fields].argmax(axis=1)
+
+
+def _split(sinks: Array, necks: Indices) -> list[list[Array]]:
+    """The sums of [field, ..., node] to the left and to the right of each field's neck."""
+    left = [row[..., : neck + 1].sum(axis=-1) for row, neck in zip(sinks, necks, strict=True)]
+    right = [row[..., neck + 1 :].sum(axis=-1) for row, neck in zip(sinks, necks, strict=True)]
+    return [left, right]

@@ -30,7 +30,7 @@ class Newton:
 
     def __init__(self, model: Model, fields: slice, prefix: str) -> None:
         api = self._api = petsc()
-        self._model, self._fields = model, fields
+        self._model, self.fields = model, fields
         system = self.system = System(model, fields)
         self._pattern = system.row_starts.astype(api.IntType), system.columns.astype(api.IntType)
         block = 2 * system.width
@@ -48,7 +48,7 @@ class Newton:
         snes.setType("newtonls")
         snes.setFunction(self._residual, self._vectors[1])
         snes.setJacobian(self._jacobian, self._matrix)
-        poisson = self._fields == slice(0, 1)
+        poisson = self.fields == slice(0, 1)
         snes.setTolerances(max_it=_MAX_STEPS_POISSON if poisson else _MAX_STEPS)
         self._ksp = snes.getKSP()
         self._ksp.setType("preonly")
@@ -75,9 +75,9 @@ class Newton:
         self.step_size = math.inf
         with self._vectors[0] as unknowns:
             unknowns[:] = 0.0
-            self.system.potentials(unknowns)[:] = potentials[self._fields]
+            self.system.potentials(unknowns)[:] = potentials[self.fields]
         self._snes.solve(None, self._vectors[0])
-        potentials[self._fields] = self.system.potentials(self._arrays[0])
+        potentials[self.fields] = self.system.potentials(self._arrays[0])
         return self._snes.getConvergedReason() > 0 and self.step_size <= tolerance
 
     @property
@@ -100,7 +100,7 @@ class Newton:
 
     def _residual(self, snes: Any, unknowns: Any, residual: Any) -> None:
         vector = unknowns.array_r
-        self._potentials[self._fields] = self.system.potentials(vector)
+        self._potentials[self.fields] = self.system.potentials(vector)
         self._latest = Terms(self._model, self._potentials, self._light)
         self.system.residual(self._latest, self.system.fluxes(vector), residual.array_w)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ddhet.arrays import Array
 
-FIELD_NAMES = ("psi", "phi_n", "phi_p")
+FIELD_NAMES: tuple[str, ...] = ("psi", "phi_n", "phi_p")
 LEFT_SINK, THROUGH, RIGHT_SINK = range(3)
 # A subdomain answers with [term, field, column]. The flux that enters it at the left end is
 # THROUGH + LEFT_SINK, and the flux that leaves it at the right is THROUGH - RIGHT_SINK. The

@@ -1,6 +1,6 @@
 """The equations of some fields as one vector and one block-sparse matrix.
 
-Block i holds the potentials of node i and then the fluxes of edge i. Keeping the fluxes as
+Block i holds each field's potential at node i and flux on edge i. Keeping the fluxes as
 unknowns is what makes elimination safe. A well of carriers may conduct 1e40 times better than
 the barriers around it; with potentials alone, its leak would be lost when added to the
 conductances on the diagonal. Here, elimination along a chain only ever combines conductances
@@ -13,7 +13,9 @@ from ddhet.arrays import Array, Indices
 from ddhet.subdomain.equations import Slopes, Terms
 from ddhet.subdomain.model import Model
 
-ALL_FIELDS = slice(0, 3)
+# Pivoting within a block should choose between a field's own two rows. Taking another field's
+# would mix in that field's rounding errors, so later fields' rows are made smaller.
+_PRECEDENCE = np.array([[1.0], [1e-60], [1e-120]])
 
 
 class System:
@@ -23,6 +25,7 @@ class System:
         graph = self._graph = model.graph
         self._fields, self._ends = fields, model.ends
         self.width = len(range(3)[fields])
+        self.weight = _PRECEDENCE[: self.width]
         self.nodes, self.edges = len(graph.volume), len(graph.tail)
         self.blocks = max(self.nodes, self.edges)
         edge = np.arange(self.edges)
@@ -48,8 +51,8 @@ class System:
         def places(block: Indices, rows: Indices, columns: Indices) -> Indices:
             return (2 * width * rows + columns)[..., None] + (2 * width) ** 2 * block
 
-        potential = np.arange(width)
-        flux = width + potential
+        potential = 2 * np.arange(width)
+        flux = potential + 1
         self._sink = places(own[: self.nodes], potential[:, None], potential)
         self._leaves = places(leaves, potential, flux)
         self._enters = places(enters, potential, flux)
@@ -63,15 +66,15 @@ class System:
 
     def potentials(self, vector: Array) -> Array:
         """A view of the potentials in a vector, as [field, node]."""
-        return vector.reshape(self.blocks, -1)[: self.nodes, : self.width].T
+        return vector.reshape(self.blocks, -1)[: self.nodes, ::2].T
 
     def fluxes(self, vector: Array) -> Array:
         """A view of the fluxes in a vector, as [field, edge]."""
-        return vector.reshape(self.blocks, -1)[: self.edges, self.width :].T
+        return vector.reshape(self.blocks, -1)[: self.edges, 1::2].T
 
     def node_scale(self, terms: Terms) -> Array:
         """The factor on each node's balance: zero where the potentials are given."""
-        scale = terms.resistance[self._fields].take(self._nearby, axis=1)
+        scale = self.weight * terms.resistance[self._fields].take(self._nearby, axis=1)
         scale[:, self._ends] = 0.0
         return scale
 
@@ -80,17 +83,17 @@ class System:
         out[:] = 0.0
         balance = terms.sink[fields] + self._graph.divergence(flux)
         self.potentials(out)[:] = self.node_scale(terms) * balance
-        self.fluxes(out)[:] = terms.resistance[fields] * flux + terms.drive[fields]
+        self.fluxes(out)[:] = self.weight * (terms.resistance[fields] * flux + terms.drive[fields])
 
     def jacobian(self, terms: Terms, slopes: Slopes) -> Array:
         """The blocks of the Jacobian, with the row scales held fixed, in CSR order."""
         graph, fields, flat = self._graph, self._fields, self._flat
         scale = self.node_scale(terms)
         flat[self._sink] = scale[:, None] * slopes.sink[fields, fields]
-        flat[self._given] = 1.0
+        flat[self._given] = self.weight
         flat[self._leaves] = scale.take(graph.tail, axis=1)
         flat[self._enters] = -scale.take(graph.head, axis=1)
-        flat[self._resistance] = terms.resistance[fields]
-        flat[self._tail] = slopes.tail[fields, fields]
-        flat[self._head] = slopes.head[fields, fields]
+        flat[self._resistance] = self.weight * terms.resistance[fields]
+        flat[self._tail] = self.weight[:, None] * slopes.tail[fields, fields]
+        flat[self._head] = self.weight[:, None] * slopes.head[fields, fields]
         return self.values

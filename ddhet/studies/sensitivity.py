@@ -1,0 +1,158 @@
+"""Derivatives of the figures of merit by any parameter, from the tangent system.
+
+At a solution F(u, p) = 0, du/dp = -F_u⁻¹ F_p. F_u is the Jacobian that the subdomains have
+already factorised, and F_p a difference quotient of the residual at the fixed state. So each
+parameter costs one back substitution at each of three operating points, and no Newton step.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.coupling.interfaces import Interfaces
+from ddhet.coupling.ladder import node_fluxes, solve_ladder
+from ddhet.coupling.relaxation import TOLERANCE
+from ddhet.device.constants import ROOM_TEMPERATURE
+from ddhet.device.parts import OFFSETS
+from ddhet.device.quantities import QUANTITIES
+from ddhet.device.spelling import shown
+from ddhet.device.stack import Device, anode_side
+from ddhet.device.tables import locate, located, to_table
+from ddhet.errors import DeviceError
+from ddhet.physics.junctions import band_offsets, with_defaults_stated
+from ddhet.physics.medium import thermal_voltage
+from ddhet.studies.meshing import place_nodes
+from ddhet.studies.results import Sensitivity
+from ddhet.studies.simulation import Layout, Simulation, State
+from ddhet.studies.sweep import Merit
+from ddhet.subdomain.protocol import Task
+
+_ENERGY_STEP = 1e-7  # eV or V
+_RELATIVE_STEP = 1e-6
+# What counts as small, for values that may be zero.
+_SMALL = {"doping": 1e12, "generation": 1e19, "radiative": 1e-13, "velocity_n": 1, "velocity_p": 1}
+
+
+class Parameter(NamedTuple):
+    key: str
+    value: float
+    unit: str
+    step: float
+    nudged: Device  # with the value raised by `step`
+
+
+def parameters(device: Device, keys: Sequence[str]) -> list[Parameter]:
+    """Each interface's offset, in the form that the device states it, and then `keys`."""
+    if external := [layer.name for layer in device.layers if layer.solver]:
+        raise DeviceError(f"sensitivities need ddhet's own solver in layer {external[0]!r}")
+    offsets = [
+        f"interface.{'/'.join(interface.between)}."
+        + next((key for key in OFFSETS if getattr(interface, key) is not None), "delta_psi")
+        for interface in device.interfaces
+    ]
+    table = to_table(with_defaults_stated(device), complete=True)
+    for index, entry in enumerate(table["interface"]):
+        pair = device.layers[index : index + 2]
+        entry |= zip(OFFSETS, band_offsets(device.interfaces[index], *pair), strict=True)
+    kt = thermal_voltage(ROOM_TEMPERATURE)
+    for entry in table["layer"]:
+        for mobility, diffusivity in (
+            ("mobility_n", "diffusivity_n"),
+            ("mobility_p", "diffusivity_p"),
+        ):
+            entry.setdefault(diffusivity, entry.get(mobility, 0.0) * kt)
+            entry.setdefault(mobility, entry[diffusivity] / kt)
+    # A nudge must not change what the defaults decided.
+    interfaces = [
+        replace(interface, transport=entry["transport"])
+        for interface, entry in zip(device.interfaces, table["interface"], strict=True)
+    ]
+    fixed = replace(device, interfaces=interfaces, anode=anode_side(device), voltages=None)
+    found = []
+    for key in dict.fromkeys([*offsets, *keys]):
+        with located(f"sensitivity to {shown(key)}"):
+            holder, name = locate(table, key)
+            if name not in QUANTITIES or name not in holder:
+                raise DeviceError("this is not a number of the device; name one that is")
+        value, quantity = holder[name], QUANTITIES[name]
+        step = _RELATIVE_STEP * (abs(value) or _SMALL.get(name, 1.0))
+        if quantity.unit in ("eV", "V"):
+            step = _ENERGY_STEP
+        elif name == "temperature":
+            step /= 10  # it moves every potential, which is some 200 kT/q
+        step = -step if value + step > quantity.highest else step
+        nudged = fixed.with_values({key: value + step})
+        found.append(Parameter(key, value, quantity.unit, step, nudged))
+    return found
+
+
+def sensitivities(
+    simulation: Simulation, states: Mapping[str, State], merit: Merit, wanted: Sequence[Parameter]
+) -> dict[str, Sensitivity]:
+    """By key. A derivative is None where its figure is."""
+    variants = [
+        _Variant(simulation, device) for device in (simulation.device, *(p.nudged for p in wanted))
+    ]
+    steps = np.array([_ENERGY_STEP, *(parameter.step for parameter in wanted)])
+    # For each operating point: dJ/dV, and then dJ/dp for each parameter.
+    slopes: dict[str, Any] = {
+        name: (_current_changes(simulation, states[name], variants) / steps).tolist()
+        for name in ("short_circuit", "open_circuit", "max_power")
+        if name in states
+    }
+    found = {}
+    for index, (key, value, unit, _, _) in enumerate(wanted, start=1):
+        jsc: Any = None
+        voc: Any = None
+        pmax: Any = None
+        fill_factor = None
+        if merit.jsc:
+            jsc = float(np.sign(states["short_circuit"].current)) * slopes["short_circuit"][index]
+        if merit.voc is not None:
+            voc = -slopes["open_circuit"][index] / slopes["open_circuit"][0]
+        if merit.vmp is not None:
+            pmax = -merit.vmp * slopes["max_power"][index]  # Vmp moves too, but P is flat there
+        if merit.jsc and merit.voc and merit.pmax:
+            relative = pmax / merit.pmax - jsc / merit.jsc - voc / merit.voc
+            fill_factor = relative * merit.pmax / abs(merit.jsc * merit.voc)
+        found[key] = Sensitivity(value, unit, jsc, voc, fill_factor, pmax)
+    return found
+
+
+class _Variant:
+    """A device on the mesh that it would get, with as many nodes as the solved one."""
+
+    def __init__(self, simulation: Simulation, device: Device) -> None:
+        layout, settings = simulation.layout, simulation.settings
+        self.device = replace(device, voltages=None)
+        counts, reverse = [len(nodes) for nodes in layout.mesh], simulation.device.voltages
+        mesh = place_nodes(device, counts, settings.uniform_mesh, reverse)
+        self.spans = Layout(device, settings, mesh, layout.ranks).spans
+        self.interfaces = Interfaces(device, layout.end_layers)
+
+
+def _current_changes(simulation: Simulation, state: State, variants: Sequence[_Variant]) -> Array:
+    """The linearised change of the current: for a nudge of the bias, and for each variant."""
+    team, base = simulation.team, variants[0]
+    cases = [(base, state.voltage), (base, state.voltage + _ENERGY_STEP)]
+    cases += [(variant, state.voltage) for variant in variants[1:]]
+    values = [variant.interfaces.biased(state.solution.values, v) for variant, v in cases]
+    team.recall([state.slot], [1.0])
+    answers = team.solve(values[0].reshape(-1, 2, 3), Task(0, 2, state.light, TOLERANCE)).terms
+    each = [
+        [
+            (variant.device, variant.spans[index], ends[2 * index : 2 * index + 2])
+            for (variant, _), ends in zip(cases, values, strict=True)
+        ]
+        for index in range(len(answers))
+    ]
+    predicted = np.array(team.ask("linear_response", state.light, each=each))
+    currents = []
+    for case, ((variant, _), ends) in enumerate(zip(cases, values, strict=True)):
+        answers[..., 0] = predicted[:, case]
+        elements = variant.interfaces.elements(ends, answers)
+        currents.append(variant.interfaces.current(node_fluxes(elements, solve_ladder(elements))))
+    return np.array(currents[1:]) - currents[0]

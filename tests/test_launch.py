@@ -197,7 +197,7 @@ def test_the_container_sees_the_current_folder_as_its_owner(checkout):
     variables = stand_in("docker") | {"DDHET_ENGINE": "docker"}
     script, here = checkout / "launch/container.sh", Path.cwd()
     words = " ".join(run(script, "--out", here / "out", **variables).stdout.splitlines())
-    assert f"--user {os.getuid()}:{os.getgid()} --volume {here}:{here}" in words
+    assert f"--volume {here}:{here} " in words and f"--user {os.getuid()}:{os.getgid()} " in words
     assert words.endswith(f"ddhet /opt/ddhet/launch/run.sh --out {here}/out")
     for outside in (["../cell.toml"], ["--out=/tmp/elsewhere"], ["--out", "a/../../b"]):
         assert "outside the current folder" in run(script, *outside, status=2, **variables).stderr

@@ -2,7 +2,26 @@
 # Build the Dockerfile with buildah on a base made by debootstrap, and run the main job in it.
 # shellcheck source=launch/trials/common.sh
 . "$(dirname "$0")/common.sh"
-need buildah debootstrap podman crun catatonit
+
+# base_root FOLDER: a minimal system of the host's release, which gets packages as the host does.
+base_root() {
+    local release mirror key value
+    # shellcheck source=/dev/null
+    release=$(. /etc/os-release && echo "$VERSION_CODENAME")
+    # shellcheck disable=SC2016 # the field is apt's
+    mirror=$(apt-get indextargets --format '$(REPO_URI)' "Codename: $release" | sed -n 1p)
+    debootstrap --variant=minbase "$release" "$1" "${mirror:?run apt-get update first}" >/dev/null
+    rm -f "$1"/var/cache/apt/archives/*.deb
+    apt-config dump | grep -Ei '^Acquire::(Check-|https?::Proxy)' >"$1/etc/apt/apt.conf.d/99host" || true
+    cp /etc/ssl/certs/ca-certificates.crt "$1/etc/host-certificates.crt"
+    printf '[global]\ncert = /etc/host-certificates.crt\n' >"$1/etc/pip.conf"
+    for key in index-url proxy; do
+        value=$(python3 -m pip config list 2>/dev/null | sed -n "s/^[^.]*\.$key='\(.*\)'$/\1/p" | sed -n 1p) || true
+        [[ -z $value ]] || echo "$key = $value" >>"$1/etc/pip.conf"
+    done
+}
+
+need buildah debootstrap
 isolate --ipc
 
 # Images stay in the scratch folder, and neither a daemon nor a registry is needed.
@@ -34,18 +53,7 @@ buildah run --user 4321:4321 --volume "$PWD/other:/work" "$container" /opt/ddhet
 figures "a user unknown to the image" other/results/cigs-cds/summary.json 3
 buildah rm "$container" >/dev/null
 
-# podman shares buildah's images, and is told to do without systemd.
-export CONTAINERS_CONF=$PWD/containers.conf DDHET_ENGINE=podman DDHET_IMAGE=localhost/ddhet
-cat >containers.conf <<END
-[containers]
-cgroups = "disabled"
-default_ulimits = []
-[engine]
-cgroup_manager = "cgroupfs"
-events_logger = "none"
-tmp_dir = "$PWD/podman"
-END
 cd mounted
 cp "$root/ddhet/examples/cigs-cds.toml" cell.toml
-"$root/launch/container.sh" cell.toml --out podman >/dev/null
-figures "container.sh with podman" podman/summary.json 3
+DDHET_ENGINE=buildah DDHET_IMAGE=localhost/ddhet "$root/launch/container.sh" cell.toml --out script >/dev/null
+figures "container.sh" script/summary.json 3

@@ -2,6 +2,39 @@
 # Submit jobs with launch/slurm.sh to a one-node Slurm on loopback.
 # shellcheck source=launch/trials/common.sh
 . "$(dirname "$0")/common.sh"
+
+# start_slurm: one node with eight pretended cores, on the loopback of a private network.
+start_slurm() {
+    ip link set lo up
+    ip link add spare up type bridge # with loopback alone, getaddrinfo takes IPv4 for absent
+    ip address add 192.0.2.1/32 dev spare
+    mount -t tmpfs -o mode=755 tmpfs /run
+    mkdir /run/munge /run/slurm
+    mungekey --create --keyfile=/run/munge/key
+    munged --force --key-file=/run/munge/key --log-file=/run/munge/log --seed-file=/run/munge/seed
+    export SLURM_CONF=/run/slurm/slurm.conf
+    hostname localhost
+    cat >"$SLURM_CONF" <<END
+ClusterName=trial
+SlurmctldHost=localhost(127.0.0.1)
+StateSaveLocation=/run/slurm
+SlurmdSpoolDir=/run/slurm/spool
+SlurmctldLogFile=/run/slurm/slurmctld.log
+SlurmdLogFile=/run/slurm/slurmd.log
+ProctrackType=proctrack/linuxproc
+TaskPlugin=task/none
+SelectType=select/cons_tres
+SelectTypeParameters=CR_CPU
+SlurmdParameters=config_overrides
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=8
+PartitionName=trial Nodes=localhost Default=YES MaxTime=5
+END
+    slurmctld
+    slurmd
+    timeout 40 sh -c 'until sinfo --noheader --format=%t | grep -qx idle; do sleep 1; done' ||
+        { tail /run/slurm/*.log && return 1; }
+}
+
 need slurmctld slurmd slurm-client munge libpmix-dev iproute2
 "$root/launch/setup.sh"
 isolate --net --uts

@@ -58,7 +58,7 @@ def test_jacobian_matches_differences(build, fields):
 
     def residual(vector):
         """With the row scales of `terms`, as the Jacobian has them."""
-        moved, out = state.copy(), np.empty_like(vector)
+        moved, out = state.copy(), np.zeros_like(vector)
         moved[fields] = system.potentials(vector)
         new = Terms(model, moved, 0.0)
         new.rescale(terms.resistance)

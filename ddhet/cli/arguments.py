@@ -10,6 +10,7 @@ from ddhet.errors import DeviceError
 from ddhet.version import __version__
 
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w*_\w+|-info")
+_KEY = re.compile(r"(?i)(layer|interface|contact)\.|temperature$")
 _NEGATIVE_NUMBER = re.compile(r"-[\d.]")
 
 
@@ -32,6 +33,9 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         nearest = difflib.get_close_matches(unknown[0].partition("=")[0], flags, n=1)
         hint = f" (did you mean {nearest[0]}?)" if nearest else ""
         command.error(f"unknown argument {unknown[0]!r}{hint}")
+    keys = getattr(arguments, "sensitivity", None)
+    if keys and not _KEY.match(keys[-1]) and arguments.device == command.get_default("device"):
+        arguments.device = keys.pop()  # as in: ddhet --sensitivity cell.toml
     arguments.petsc_options, arguments.commands = petsc_options, list(commands)
     return arguments
 

@@ -1,5 +1,6 @@
 """Neumann-Neumann relaxation: send Dirichlet values, receive fluxes, relax the values."""
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -16,6 +17,8 @@ from ddhet.subdomain.protocol import FIELD_NAMES, Task
 
 # A Newton step of this size, in kT/q, leaves an error of its square.
 TOLERANCE = 1e-5
+# With the polish that follows it, a subdomain's step of this size leaves an error of its cube.
+_FINE_TOLERANCE = 3e-4
 # While the interface values are still wrong, a subdomain need not be solved much better.
 _ROUGH_TOLERANCE = 3e-2
 _MAX_NEWTON_ROUNDS = 25
@@ -57,14 +60,14 @@ class Relaxation:
         """
         newton = isinstance(self.rule, TangentTheta)
         rough = newton and self.interfaces.count > 0 and self.residual_tolerance is None
-        task = Task(first_field, last_field, light, _ROUGH_TOLERANCE if rough else TOLERANCE)
+        task = Task(first_field, last_field, light, _ROUGH_TOLERANCE if rough else _FINE_TOLERANCE)
         fields, values = task.fields, values.copy()
         best, best_round = np.inf, 0
         for number in range(_MAX_NEWTON_ROUNDS if newton and last_field > 0 else _MAX_ROUNDS):
             answers = self._ask(values, task, number)
             elements = self._ladder(values, answers.terms, fields)
             balance = solve_ladder(elements)
-            error = max(np.abs(balance.change).max(), answers.last_step.max())
+            error = _error(_size(balance.change), answers)
             if not np.isfinite(error):
                 raise Diverged("the interface system overflowed")
             inner = values[1:-1, fields]
@@ -127,6 +130,12 @@ class Relaxation:
         self.history.append(
             RoundRecord(*self.context, state.fields, state.number + 1, *sizes, theta, counts)
         )
+
+
+def _error(correction: float, answers: Answers) -> float:
+    """The root of the error that would be left after this round's correction, in kT/q."""
+    stale = (answers.last_step * (correction + answers.polish)).max()
+    return math.sqrt(correction * correction + stale)
 
 
 def _size(vector: Array) -> float:

@@ -13,6 +13,7 @@ class Answers(NamedTuple):
     terms: Array
     newton_steps: Array
     last_step: Array
+    polish: Array
 
 
 class Team(Protocol):

@@ -29,12 +29,35 @@ class Graph:
         """The edges that join two regions."""
         return np.flatnonzero(self.region[self.tail] != self.region[self.head])
 
+    def at_tail(self, values: Array) -> Array:
+        """Rows of values by node, as rows by edge."""
+        return values.take(self.tail, axis=-1)
+
+    def at_head(self, values: Array) -> Array:
+        return values.take(self.head, axis=-1)
+
     def divergence(self, flux: Array) -> Array:
         """What leaves each node, for rows of fluxes from tail to head."""
         count = len(self.volume)
         return np.array(
             [np.bincount(self.tail, f, count) - np.bincount(self.head, f, count) for f in flux]
         )
+
+
+class _Chain(Graph):
+    """Edge i runs from node i to node i + 1, so slices do the work of index arrays."""
+
+    def at_tail(self, values: Array) -> Array:
+        return values[..., :-1]
+
+    def at_head(self, values: Array) -> Array:
+        return values[..., 1:]
+
+    def divergence(self, flux: Array) -> Array:
+        leaving = np.zeros((len(flux), len(self.volume)))
+        leaving[:, :-1] = flux
+        leaving[:, 1:] -= flux
+        return leaving
 
 
 def chain(regions: Sequence[Array]) -> Graph:
@@ -45,4 +68,4 @@ def chain(regions: Sequence[Array]) -> Graph:
     padded = np.concatenate([[0.0], length, [0.0]])
     tail = np.arange(len(length))
     volume = 0.5 * (padded[:-1] + padded[1:])
-    return Graph(position, region, volume, tail, tail + 1, length, np.ones(len(length)))
+    return _Chain(position, region, volume, tail, tail + 1, length, np.ones(len(length)))

@@ -12,7 +12,7 @@ from ddhet.arrays import Array
 from ddhet.errors import DeviceError, SubdomainError
 from ddhet.subdomain.protocol import ANSWER_SHAPE, Task
 
-ANSWER_LENGTH = math.prod(ANSWER_SHAPE) + 2
+ANSWER_LENGTH = math.prod(ANSWER_SHAPE) + 3
 
 
 class Order(IntEnum):
@@ -44,7 +44,7 @@ class Crew:
         reply = np.empty((len(values), ANSWER_LENGTH))
         answers = self._each(lambda place: self._members[place].solve(values[place], task))
         for row, answer in zip(reply, answers, strict=False):
-            row[:-2], row[-2], row[-1] = answer.terms.ravel(), answer.newton_steps, answer.last_step
+            row[:-3], row[-3:] = answer.terms.ravel(), answer[1:]
         return reply
 
     def keep(self, message: Array) -> None:

@@ -40,7 +40,7 @@ class RankTeam:
             if self._status.Get_tag() == _FAILURE:
                 failures.append(self._comm.recv(source=rank, tag=_PICKLE))
         _raise_first(failures)
-        return Answers(replies[:, :-2].reshape(-1, *ANSWER_SHAPE), replies[:, -2], replies[:, -1])
+        return Answers(replies[:, :-3].reshape(-1, *ANSWER_SHAPE), *replies[:, -3:].T)
 
     def keep(self, slot: int, values: Array) -> None:
         for rank, part in self._others:

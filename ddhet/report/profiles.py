@@ -39,13 +39,13 @@ def draw_rates(axes: Axes, profile: Profile) -> None:
         (profile.recombination, "-", GREEN, "$R$"),
         (-profile.recombination, ":", PURPLE, "$-R$"),
     )
-    rates = np.concatenate([rate for rate, *_ in curves])
+    rates = np.nan_to_num(np.concatenate([rate for rate, *_ in curves]))  # NaN: not known
     floor = rates.max() / 10**_RATE_DECADES
     if floor <= 0:
         note(axes, "No generation or recombination")
         return
     for rate, line, colour, label in curves:
-        if rate.max() > floor:
+        if (rate > floor).any():
             axes.plot(profile.x, np.where(rate > 0, rate, np.nan), line, color=colour, label=label)
     log_y(axes, rates[rates > floor].min(), rates.max())
     _legend(axes)

@@ -7,9 +7,9 @@ from ddhet.coupling.team import Diverged
 from ddhet.studies.simulation import Simulation, State
 
 _REMEMBERED = 24  # states on a path
-_MAX_ORDER = 7
+_MAX_ORDER = 8
 _SMOOTH_WITHIN = 4.0  # kT/q; over more than this a polynomial predicts worse than a line
-_MAX_AMPLIFICATION = 300.0  # of errors in the known states, by the predictor
+_MAX_AMPLIFICATION = 600.0  # of errors in the known states, by the predictor
 _FIRST_STRIDE = 4.0
 _SHORTEST_STRIDE = 1e-3
 _MAX_FAILURES = 60

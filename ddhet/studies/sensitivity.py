@@ -1,8 +1,8 @@
 """Derivatives of the figures of merit by any parameter, from the tangent system.
 
 At a solution F(u, p) = 0, du/dp = -F_u⁻¹ F_p. F_u is the Jacobian that the subdomains have
-already factorised, and F_p a difference quotient of the residual at the fixed state. So each
-parameter costs one back substitution at each of three operating points, and no Newton step.
+already factorised, and F_p a central difference of the residual at the fixed state. So each
+parameter costs two back substitutions at each of three operating points, and no Newton step.
 """
 
 from collections.abc import Mapping, Sequence
@@ -30,8 +30,8 @@ from ddhet.studies.simulation import Layout, Simulation, State
 from ddhet.studies.sweep import Merit
 from ddhet.subdomain.protocol import Task
 
-_ENERGY_STEP = 1e-7  # eV or V
-_RELATIVE_STEP = 1e-6
+_ENERGY_STEP = 1e-6  # eV or V
+_RELATIVE_STEP = 1e-5
 # What counts as small, for values that may be zero.
 _SMALL = {"doping": 1e12, "generation": 1e19, "radiative": 1e-13, "velocity_n": 1, "velocity_p": 1}
 
@@ -40,8 +40,8 @@ class Parameter(NamedTuple):
     key: str
     value: float
     unit: str
-    step: float
-    nudged: Device  # with the value raised by `step`
+    width: float  # the difference of the value between
+    nudged: tuple[Device, Device]  # these two
 
 
 def parameters(device: Device, keys: Sequence[str]) -> list[Parameter]:
@@ -82,10 +82,10 @@ def parameters(device: Device, keys: Sequence[str]) -> list[Parameter]:
         if quantity.unit in ("eV", "V"):
             step = _ENERGY_STEP
         elif name == "temperature":
-            step /= 10  # it moves every potential, which is some 200 kT/q
-        step = -step if value + step > quantity.highest else step
-        nudged = fixed.with_values({key: value + step})
-        found.append(Parameter(key, value, quantity.unit, step, nudged))
+            step /= 100  # it moves every potential, which is some 200 kT/q
+        low, high = max(value - step, quantity.lowest), min(value + step, quantity.highest)
+        nudged = fixed.with_values({key: low}), fixed.with_values({key: high})
+        found.append(Parameter(key, value, quantity.unit, high - low, nudged))
     return found
 
 
@@ -93,13 +93,12 @@ def sensitivities(
     simulation: Simulation, states: Mapping[str, State], merit: Merit, wanted: Sequence[Parameter]
 ) -> dict[str, Sensitivity]:
     """By key. A derivative is None where its figure is."""
-    variants = [
-        _Variant(simulation, device) for device in (simulation.device, *(p.nudged for p in wanted))
-    ]
-    steps = np.array([_ENERGY_STEP, *(parameter.step for parameter in wanted)])
+    base = _Variant(simulation, simulation.device)
+    variants = [_Variant(simulation, device) for each in wanted for device in each.nudged]
+    steps = np.array([2 * _ENERGY_STEP, *(parameter.width for parameter in wanted)])
     # For each operating point: dJ/dV, and then dJ/dp for each parameter.
     slopes: dict[str, Any] = {
-        name: (_current_changes(simulation, states[name], variants) / steps).tolist()
+        name: (_current_changes(simulation, states[name], base, variants) / steps).tolist()
         for name in ("short_circuit", "open_circuit", "max_power")
         if name in states
     }
@@ -134,14 +133,17 @@ class _Variant:
         self.interfaces = Interfaces(device, layout.end_layers)
 
 
-def _current_changes(simulation: Simulation, state: State, variants: Sequence[_Variant]) -> Array:
-    """The linearised change of the current: for a nudge of the bias, and for each variant."""
-    team, base = simulation.team, variants[0]
-    cases = [(base, state.voltage), (base, state.voltage + _ENERGY_STEP)]
-    cases += [(variant, state.voltage) for variant in variants[1:]]
+def _current_changes(
+    simulation: Simulation, state: State, base: _Variant, variants: Sequence[_Variant]
+) -> Array:
+    """The linearised change of the current across a nudge of the bias, and across each pair."""
+    team = simulation.team
+    cases = [(base, state.voltage + sign * _ENERGY_STEP) for sign in (-1, 1)]
+    cases += [(variant, state.voltage) for variant in variants]
     values = [variant.interfaces.biased(state.solution.values, v) for variant, v in cases]
     team.recall([state.slot], [1.0])
-    answers = team.solve(values[0].reshape(-1, 2, 3), Task(0, 2, state.light, TOLERANCE)).terms
+    task = Task(0, 2, state.light, TOLERANCE)
+    answers = team.solve(state.solution.values.reshape(-1, 2, 3), task).terms
     each = [
         [
             (variant.device, variant.spans[index], ends[2 * index : 2 * index + 2])
@@ -155,4 +157,4 @@ def _current_changes(simulation: Simulation, state: State, variants: Sequence[_V
         answers[..., 0] = predicted[:, case]
         elements = variant.interfaces.elements(ends, answers)
         currents.append(variant.interfaces.current(node_fluxes(elements, solve_ladder(elements))))
-    return np.array(currents[1:]) - currents[0]
+    return np.subtract(currents[1::2], currents[::2])

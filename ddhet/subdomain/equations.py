@@ -20,11 +20,11 @@ from ddhet.subdomain.model import Model
 
 
 class Slopes(NamedTuple):
-    """Derivatives by the potentials, as [equation, field, node or edge]."""
+    """Derivatives by the potentials. Those of the drives are at fixed resistance."""
 
-    sink: Array
-    tail: Array  # of the drive at fixed resistance, by the potentials at the edge's tail
-    head: Array
+    sink: Array  # [equation, field, node]
+    own: Array  # [tail or head, field, edge]: of each drive by its own field
+    by_psi: Array  # [tail or head, carrier, edge]: of the carriers' drives by ψ
 
 
 class Terms:
@@ -42,11 +42,11 @@ class Terms:
         self.sink[1:] = self.rate - light * medium.generation
         self.sink *= graph.volume
 
-        rise = potentials.take(graph.head, axis=1) - potentials.take(graph.tail, axis=1)
+        rise = graph.at_head(potentials) - graph.at_tail(potentials)
         self._descent = -CARRIER_SIGN * (model.drifts * rise[0])
         self._drift = scharfetter_gummel(self._descent)
         self._carriers = carrier_flux(
-            model.velocity * self._drift, self.density.take(graph.tail, axis=1), rise[1:]
+            model.velocity * self._drift, graph.at_tail(self.density), rise[1:]
         )
         self.resistance = np.empty_like(rise)
         self.resistance[0], self.resistance[1:] = model.elastance, self._carriers.resistance
@@ -56,7 +56,7 @@ class Terms:
 
     def rescale(self, resistance: Array) -> None:
         """Write the same edge laws with another state's resistances, to compare with that state."""
-        self.drive *= resistance / self.resistance
+        self.drive = self.drive * (resistance / self.resistance)
         self.resistance = resistance
 
     def slopes(self) -> Slopes:
@@ -69,12 +69,12 @@ class Terms:
         sink[:2] *= model.graph.volume
         sink[2] = sink[1]
 
-        tail, head = np.zeros((2, 3, *self.drive.shape))
-        tail[0, 0], head[0, 0] = -1.0, 1.0
-        tail[1, 1], tail[2, 2] = carriers.by_tail
-        head[1, 1], head[2, 2] = carriers.by_head
+        own = np.empty((2, *self.drive.shape))
+        own[0, 0], own[1, 0] = -1.0, 1.0
+        own[0, 1:], own[1, 1:] = carriers.by_tail, carriers.by_head
         # ψ acts through the density at the tail, and through the drift between both ends.
         both = -CARRIER_SIGN * carriers.drive
-        head[1:, 0] = both * model.drifts * scharfetter_gummel_slope(self._descent, self._drift)
-        tail[1:, 0] = both - head[1:, 0]
-        return Slopes(sink, tail, head)
+        by_psi = np.empty((2, *both.shape))
+        by_psi[1] = both * model.drifts * scharfetter_gummel_slope(self._descent, self._drift)
+        by_psi[0] = both - by_psi[1]
+        return Slopes(sink, own, by_psi)

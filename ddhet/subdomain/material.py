@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,17 @@ from ddhet.subdomain.model import Span, model_of
 from ddhet.subdomain.newton import Newton
 from ddhet.subdomain.profile import Interior, interior_of
 from ddhet.subdomain.protocol import ANSWER_SHAPE, THROUGH, Answer, Task
+
+# While the state is this close to a linearisation, in kT/q, its factors and tangent serve again.
+_REUSE_WITHIN = 1e-3
+
+
+class _Linearisation(NamedTuple):
+    task: Task
+    necks: Indices  # each field's edge of highest resistance, which is where its flux is precise
+    tangent: Array  # of ANSWER_SHAPE
+    motion: Array  # of the task's fields with the values at the ports: [port × field, field × node]
+    distance: float  # at most this far from the present state, kT/q
 
 
 class MaterialSubdomain:
@@ -27,23 +39,32 @@ class MaterialSubdomain:
         medium = self._model.medium
         self._state = np.zeros((3, len(medium.doping)))
         self._state[0] = neutral_potential(medium.log_states, medium.doping)
-        # How the solved fields move with the values at the ports: [port × field, field, node].
-        self._motion: tuple[slice, Array] | None = None
+        self._last: _Linearisation | None = None
 
     def solve(self, values: Array, task: Task) -> Answer:
         """Solve the task's fields with `values` at the ends."""
         key = (task.first_field, task.last_field)
         if key not in self._solvers:
             self._solvers[key] = Newton(self._model, task.fields, self._prefix)
-        newton = self._solvers[key]
+        newton, steps = self._solvers[key], 0
         self._move_ends(values)
+        last, self._last = self._last, None
         with np.errstate(all="ignore"):  # overflow is a failed solve, and is reported as one
-            if newton.solve(self._state, task.light, task.tolerance):
-                terms = self._condense(newton, task.fields)
-                if np.isfinite(terms).all():
-                    return Answer(terms, newton.steps, newton.step_size)
-        self._motion = None
-        return Answer(np.zeros(ANSWER_SHAPE), newton.steps, math.inf)
+            if last and last.task == task and last.distance < min(_REUSE_WITHIN, task.tolerance):
+                newton.resume()
+            elif newton.solve(self._state, task.light, task.tolerance):
+                last, steps = self._linearise(newton, task), newton.steps
+            else:
+                return Answer(np.zeros(ANSWER_SHAPE), newton.steps, math.inf)
+            sinks, vector = newton.polish()
+            step = np.ascontiguousarray(newton.system.potentials(vector))
+            terms = last.tangent.copy()
+            terms[:, task.fields, 0] = _condensed(newton, last.necks, newton.flux, step, sinks)
+        if not np.isfinite(terms).all():
+            return Answer(np.zeros(ANSWER_SHAPE), steps, math.inf)
+        polish = float(np.abs(step).max())
+        self._last = last._replace(distance=last.distance + polish)
+        return Answer(terms, steps, self._last.distance, polish)
 
     def keep(self, slot: int, values: Array) -> None:
         """Follow the ends to `values`, and store the state."""
@@ -54,7 +75,7 @@ class MaterialSubdomain:
         """Take a weighted mean of stored states as the present one."""
         # Summing differences keeps what is equal in all states exactly as it is.
         base = self._slots[slots[0]]
-        self._state, self._motion = base.copy(), None
+        self._state, self._last = base.copy(), None
         for slot, weight in zip(slots[1:], weights[1:], strict=True):
             self._state += weight * (self._slots[slot] - base)
 
@@ -72,9 +93,10 @@ class MaterialSubdomain:
     def linear_response(self, light: float, cases: Sequence[tuple[Device, Span, Array]]) -> Array:
         """The values of the last answer for slightly different devices and end values, to first
         order, from the factors that the last solve of all three fields left."""
-        newton = self._solvers[0, 2]
+        assert self._last is not None
+        newton, necks = self._solvers[0, 2], self._last.necks
         system, found = newton.system, np.empty((len(cases), 3, 3))
-        necks, residual = _necks(newton), np.empty(6 * newton.system.blocks)
+        residual = np.zeros(6 * system.blocks)
         for case, (device, span, values) in enumerate(cases):
             self._state[:, self._model.ends] = values.T
             with np.errstate(all="ignore"):
@@ -82,9 +104,8 @@ class MaterialSubdomain:
             terms.rescale(newton.terms.resistance)
             system.residual(terms, newton.flux, residual)
             step = newton.back_solve(-residual)
-            moved = np.einsum("fgn,gn->fn", newton.slopes.sink, system.potentials(step))
-            found[case, THROUGH] = (newton.flux + system.fluxes(step))[range(3), necks]
-            found[case, ::2] = _split(terms.sink + moved, necks)
+            flux = newton.flux + system.fluxes(step)
+            found[case] = _condensed(newton, necks, flux, system.potentials(step), terms.sink)
         return found
 
     def close(self) -> None:
@@ -94,49 +115,42 @@ class MaterialSubdomain:
 
     def _move_ends(self, values: Array) -> None:
         """Set the ends, and carry the interior along its tangent."""
-        ends = self._model.ends
-        if self._motion is not None:
-            fields, motion = self._motion
-            change = (values - self._state[:, ends].T)[self._ports, fields].ravel()
-            self._state[fields] += (change @ motion.reshape(len(change), -1)).reshape(
-                motion[0].shape
-            )
+        ends, last = self._model.ends, self._last
+        if last is not None:
+            change = values - self._state[:, ends].T
+            moved = change[self._ports, last.task.fields].ravel() @ last.motion
+            self._state[last.task.fields] += moved.reshape(-1, self._state.shape[1])
+            distance = last.distance + max(np.abs(moved).max(), np.abs(change).max())
+            self._last = last._replace(distance=distance)
         self._state[:, ends] = values.T
 
-    def _condense(self, newton: Newton, fields: slice) -> Array:
-        """The answer of the last linearisation: its Schur complement, applied term by term."""
-        system, width = newton.system, newton.system.width
-        columns = [0] + [1 + 3 * end + field for end in self._ports for field in range(3)[fields]]
-        necks = _necks(newton)
-        rows = np.arange(width)
-        moves = np.empty((len(columns), width, system.nodes))
-        found = np.empty((3, width, len(columns)))
-        moves[0], found[THROUGH, :, 0] = newton.step, newton.flux[rows, necks]
-        unit = np.zeros(2 * width * system.blocks)
-        for index, column in enumerate(columns[1:], start=1):
-            end, field = divmod(column - 1, 3)
-            place = 2 * (width * self._model.ends[end] + field - fields.start)
-            unit[place] = system.weight[field - fields.start, 0]
-            vector = newton.back_solve(unit)
-            unit[place] = 0.0
-            moves[index] = system.potentials(vector)
-            found[THROUGH, :, index] = system.fluxes(vector)[rows, necks]
-        sinks = np.einsum("fgn,cgn->fcn", newton.slopes.sink[fields, fields], moves)
-        sinks[:, 0] += newton.terms.sink[fields]
-        found[::2] = _split(sinks, necks)
-        self._motion = (fields, moves[1:]) if self._ports else None
-        terms = np.zeros(ANSWER_SHAPE)
-        terms[:, fields, columns] = found
-        return terms
+    def _linearise(self, newton: Newton, task: Task) -> _Linearisation:
+        """The Schur complement of the last Jacobian, term by term."""
+        system, fields = newton.system, task.fields
+        necks = newton.terms.resistance[fields].argmax(axis=1)
+        given = [(end, field) for end in self._ports for field in range(system.width)]
+        motion = np.empty((len(given), system.width * system.nodes))
+        tangent = np.zeros(ANSWER_SHAPE)
+        for row, (end, field) in zip(motion, given, strict=True):
+            vector, step = (
+                newton.response(self._model.ends[end], field),
+                row.reshape(system.width, -1),
+            )
+            step[:] = system.potentials(vector)
+            column = 1 + 3 * end + fields.start + field
+            tangent[:, fields, column] = _condensed(newton, necks, system.fluxes(vector), step)
+        return _Linearisation(task, necks, tangent, motion, newton.step_size)
 
 
-def _necks(newton: Newton) -> Indices:
-    """The edge of highest resistance for each field, which is where its flux is precise."""
-    return newton.terms.resistance[newton.fields].argmax(axis=1)
-
-
-def _split(sinks: Array, necks: Indices) -> list[list[Array]]:
-    """The sums of [field, ..., node] to the left and to the right of each field's neck."""
-    left = [row[..., : neck + 1].sum(axis=-1) for row, neck in zip(sinks, necks, strict=True)]
-    right = [row[..., neck + 1 :].sum(axis=-1) for row, neck in zip(sinks, necks, strict=True)]
-    return [left, right]
+def _condensed(
+    newton: Newton, necks: Indices, flux: Array, step: Array, sinks: Array | None = None
+) -> Array:
+    """[term, field]: the flux at each field's neck, and the sinks on either side after a step."""
+    after = np.einsum("fgn,gn->fn", newton.slopes.sink[newton.fields, newton.fields], step)
+    if sinks is not None:
+        after += sinks
+    terms = np.empty((3, len(necks)))
+    for field, neck in enumerate(necks.tolist()):
+        terms[::2, field] = np.add.reduceat(after[field], (0, neck + 1))
+        terms[THROUGH, field] = flux[field, neck]
+    return terms

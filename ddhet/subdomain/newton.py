@@ -19,13 +19,12 @@ _MAX_STEPS_POISSON = 300  # its solution is unique, and there is no easier probl
 class Newton:
     """A SNES with an analytic Jacobian and block LU, which stops on the size of its step.
 
-    After `solve`, the attributes describe the last linearisation, whose factors `back_solve`
-    reuses.
+    After `solve`, `terms` and `slopes` are those of the last linearisation, whose factors
+    `back_solve` reuses, and `step_size` says how far the solution is from there.
     """
 
     terms: Terms
     slopes: Slopes
-    step: Array  # the last change of the potentials, before damping
     step_size: float
 
     def __init__(self, model: Model, fields: slice, prefix: str) -> None:
@@ -69,7 +68,8 @@ class Newton:
         return snes
 
     def solve(self, potentials: Array, light: float, tolerance: float) -> bool:
-        """Solve in place, holding the ends and the other fields. False if that failed."""
+        """Solve in place, holding the ends and the other fields, until a step is within
+        `tolerance`. False if that failed."""
         self._potentials, self._light, self._tolerance = potentials, light, tolerance
         self._max_steps = self._snes.getTolerances()[3]
         self.step_size = math.inf
@@ -77,7 +77,6 @@ class Newton:
             unknowns[:] = 0.0
             self.system.potentials(unknowns)[:] = potentials[self.fields]
         self._snes.solve(None, self._vectors[0])
-        potentials[self.fields] = self.system.potentials(self._arrays[0])
         return self._snes.getConvergedReason() > 0 and self.step_size <= tolerance
 
     @property
@@ -88,9 +87,34 @@ class Newton:
     def flux(self) -> Array:
         return self.system.fluxes(self._arrays[0])
 
+    def resume(self) -> None:
+        """Take in a small change that the caller made to the potentials, ready to `polish`."""
+        self.system.potentials(self._arrays[0])[:] = self._potentials[self.fields]
+        self._residual(self._snes, self._vectors[0], self._vectors[1])
+
+    def polish(self) -> tuple[Array, Array]:
+        """One more step, almost free: with the old factors and the latest residual.
+
+        Returns the sinks before that step, and the step as `back_solve` returns it.
+        """
+        self._ksp.solve(self._vectors[1], self._vectors[3])
+        step = np.negative(self._arrays[3], out=self._arrays[3])
+        self.system.potentials(step)[:, self._model.ends] = 0.0
+        self._arrays[0] += step
+        self._potentials[self.fields] = self.system.potentials(self._arrays[0])
+        return self._latest.sink[self.fields], step
+
     def back_solve(self, right_side: Array) -> Array:
         """Solve with the last Jacobian. The result is overwritten by the next call."""
         self._arrays[2] = right_side
+        self._ksp.solve(self._vectors[2], self._vectors[3])
+        return self._arrays[3]
+
+    def response(self, node: int, field: int) -> Array:
+        """`back_solve` for a unit change of the value that is given at an end."""
+        place = 2 * (self.system.width * node + field)
+        self._arrays[2] = 0.0
+        self._arrays[2, place] = self.system.weight[field, 0]
         self._ksp.solve(self._vectors[2], self._vectors[3])
         return self._arrays[3]
 
@@ -102,6 +126,8 @@ class Newton:
         vector = unknowns.array_r
         self._potentials[self.fields] = self.system.potentials(vector)
         self._latest = Terms(self._model, self._potentials, self._light)
+        if self.step_size <= self._tolerance:
+            self._latest.rescale(self.terms.resistance)  # the scale of the factors, for `polish`
         self.system.residual(self._latest, self.system.fluxes(vector), residual.array_w)
 
     def _jacobian(self, snes: Any, unknowns: Any, operator: Any, matrix: Any) -> None:
@@ -113,10 +139,11 @@ class Newton:
     def _damp(self, unknowns: Any, direction: Any) -> bool:
         """Damp the potentials' part of the direction, which SNES is about to subtract."""
         vector = direction.array
-        self.step = -np.ascontiguousarray(self.system.potentials(vector))
-        self.step[:, self._model.ends] = 0.0
-        self.step_size = float(np.abs(self.step).max())
-        self.system.potentials(vector)[:] = -damped(self.step)
+        step = vector[::2]
+        self.system.potentials(vector)[:, self._model.ends] = 0.0
+        self.step_size = float(np.abs(step).max())
+        if self.step_size > self._tolerance:
+            step[:] = damped(step)
         if self.step_size > 1:
             # The fluxes of a step that was cut short are wild. The next step does not depend
             # on them, except through their rounding errors.

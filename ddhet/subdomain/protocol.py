@@ -37,7 +37,10 @@ class Answer(NamedTuple):
 
     terms: Array  # of ANSWER_SHAPE
     newton_steps: int
-    last_step: float  # kT/q; infinite if the solve failed
+    # In kT/q. The tangent is wrong by the fraction `last_step`, and the values by that times
+    # `polish`, the further step that was taken with the same Jacobian.
+    last_step: float  # infinite if the solve failed
+    polish: float = 0.0
 
 
 def damped(step: Array) -> Array:

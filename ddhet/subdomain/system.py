@@ -19,7 +19,7 @@ _PRECEDENCE = np.array([[1.0], [1e-60], [1e-120]])
 
 
 class System:
-    """Rows are scaled by a resistance nearby, so that all are changes of potential in kT."""
+    """One field, or all three. Rows are scaled by a resistance nearby, to changes of potential."""
 
     def __init__(self, model: Model, fields: slice) -> None:
         graph = self._graph = model.graph
@@ -49,16 +49,23 @@ class System:
         )
 
         def places(block: Indices, rows: Indices, columns: Indices) -> Indices:
-            return (2 * width * rows + columns)[..., None] + (2 * width) ** 2 * block
+            return (2 * width * rows + columns).reshape(-1, 1) + (2 * width) ** 2 * block
 
         potential = 2 * np.arange(width)
-        flux = potential + 1
-        self._sink = places(own[: self.nodes], potential[:, None], potential)
-        self._leaves = places(leaves, potential, flux)
-        self._enters = places(enters, potential, flux)
-        self._resistance = places(own[: self.edges], flux, flux)
-        self._tail = places(from_tail, flux[:, None], potential)
-        self._head = places(from_head, flux[:, None], potential)
+        flux, psi = potential + 1, potential[:1]
+        by_edge = [
+            places(leaves, potential, flux),
+            places(enters, potential, flux),
+            places(own[: self.edges], flux, flux),
+            places(from_tail, flux, potential),
+            places(from_head, flux, potential),
+            places(from_tail, flux[1:], psi),
+            places(from_head, flux[1:], psi),
+        ]
+        # Stored edge by edge, so that filling the matrix is one pass through memory.
+        self._edge_places = np.vstack(by_edge).T.copy()
+        self._node_places = places(own[: self.nodes], potential[:, None], potential).T.copy()
+        self._edge_entries = np.empty(self._edge_places.shape[::-1])
         self._given = places(own[self._ends], potential, potential)
         self._flat = self.values.reshape(-1)
         self._flat[places(own[self.nodes :], potential, potential)] = 1.0
@@ -72,28 +79,33 @@ class System:
         """A view of the fluxes in a vector, as [field, edge]."""
         return vector.reshape(self.blocks, -1)[: self.edges, 1::2].T
 
-    def node_scale(self, terms: Terms) -> Array:
-        """The factor on each node's balance: zero where the potentials are given."""
-        scale = self.weight * terms.resistance[self._fields].take(self._nearby, axis=1)
-        scale[:, self._ends] = 0.0
-        return scale
-
     def residual(self, terms: Terms, flux: Array, out: Array) -> None:
-        fields = self._fields
-        out[:] = 0.0
+        """Fill `out`, whose spare entries are left as they are."""
+        fields, flux = self._fields, np.ascontiguousarray(flux)
+        resistance = self.weight * terms.resistance[fields]
         balance = terms.sink[fields] + self._graph.divergence(flux)
-        self.potentials(out)[:] = self.node_scale(terms) * balance
-        self.fluxes(out)[:] = self.weight * (terms.resistance[fields] * flux + terms.drive[fields])
+        self.potentials(out)[:] = self._node_scale(resistance) * balance
+        self.fluxes(out)[:] = resistance * flux + self.weight * terms.drive[fields]
 
     def jacobian(self, terms: Terms, slopes: Slopes) -> Array:
         """The blocks of the Jacobian, with the row scales held fixed, in CSR order."""
-        graph, fields, flat = self._graph, self._fields, self._flat
-        scale = self.node_scale(terms)
-        flat[self._sink] = scale[:, None] * slopes.sink[fields, fields]
-        flat[self._given] = self.weight
-        flat[self._leaves] = scale.take(graph.tail, axis=1)
-        flat[self._enters] = -scale.take(graph.head, axis=1)
-        flat[self._resistance] = self.weight * terms.resistance[fields]
-        flat[self._tail] = self.weight[:, None] * slopes.tail[fields, fields]
-        flat[self._head] = self.weight[:, None] * slopes.head[fields, fields]
+        graph, fields, width = self._graph, self._fields, self.width
+        own = self._edge_entries[: 5 * width].reshape(5, width, -1)
+        np.multiply(self.weight, terms.resistance[fields], out=own[2])
+        scale = self._node_scale(own[2])
+        own[0], own[1] = graph.at_tail(scale), -graph.at_head(scale)
+        np.multiply(self.weight, slopes.own[:, fields], out=own[3:])
+        if width > 1:  # then all three fields
+            by_psi = self._edge_entries[5 * width :].reshape(2, 2, -1)
+            np.multiply(self.weight[1:], slopes.by_psi, out=by_psi)
+        self._flat[self._edge_places] = self._edge_entries.T
+        sink = scale[:, None] * slopes.sink[fields, fields]
+        self._flat[self._node_places] = sink.reshape(width * width, -1).T
+        self._flat[self._given] = self.weight
         return self.values
+
+    def _node_scale(self, resistance: Array) -> Array:
+        """The factor on each node's balance: zero where the potentials are given."""
+        scale = resistance.take(self._nearby, axis=1)
+        scale[:, self._ends] = 0.0
+        return scale

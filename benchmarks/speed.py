@@ -1,0 +1,110 @@
+"""ddhet beside DEVSIM and Sesame on the CIGS/CdS sweep of 76 biases, as ratios in one run.
+
+Each time is the least of several, and the two sides of a ratio take turns.
+"""
+
+import argparse
+import json
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from jobs import HERE, ddhet_summary, python, table
+
+REFERENCE = json.loads((HERE.parent / "tests/data/reference/cigs_cds.json").read_text())
+SWEEP = ("--voltages", "0:0.75:0.01")
+PROPERTIES = ("thickness", "doping", "generation", "permittivity", "bandgap", "nc", "nv")
+PROPERTIES += ("diffusivity_n", "lifetime_n")
+# With the band offset, twenty.
+KEYS = ["temperature", *(f"layer.{name}.{key}" for name in ("CdS", "CIGS") for key in PROPERTIES)]
+
+Job = Callable[[], tuple[float, str]]  # returns its cost, and a remark
+
+
+def error(current: list[float]) -> str:
+    expected = np.array(REFERENCE["current_mA_cm2"])
+    scale = np.maximum(np.abs(expected), REFERENCE["jsc_mA_cm2"])
+    return f"error {np.max(np.abs(current - expected) / scale):.1e}"
+
+
+def ours(nodes: int, ranks: int = 3, *more: str) -> Job:
+    def job() -> tuple[float, str]:
+        summary = ddhet_summary(*SWEEP, "--nodes", nodes, *more, ranks=ranks)
+        remark = f"{error(summary['current_mA_cm2'])}, {summary['peak_MB']:.0f} MB"
+        return summary["solver"]["seconds"], remark
+
+    return job
+
+
+def devsim(nodes: int) -> Job:
+    def job() -> tuple[float, str]:
+        with tempfile.TemporaryDirectory() as folder:
+            result, peers = Path(folder, "result.json"), HERE / "peers"
+            python(
+                peers / "devsim_stack.py",
+                peers / "cigs_cds.json",
+                result,
+                "--nodes",
+                nodes,
+                "--double",
+            )
+            found = json.loads(result.read_text())
+        return found["cost"]["cpu_s"], error(found["J_mA_cm2"])
+
+    return job
+
+
+def sesame(nodes: int) -> Job:
+    def job() -> tuple[float, str]:
+        with tempfile.TemporaryDirectory() as folder:
+            result = Path(folder, "result.json")
+            python(HERE / "peers" / "sesame_cigs.py", "--nodes", nodes, "--json", result)
+            found = json.loads(result.read_text())
+        return found["sweep_cpu_s"], error([-current for current in found["J_mA_cm2"]])
+
+    return job
+
+
+def process(*words: str) -> Job:
+    return lambda: (python(*words, ranks=3)[1], "")
+
+
+# name: the target, and the numerator and denominator of the ratio
+MEASURES: dict[str, tuple[str, Job, Job]] = {
+    "devsim-500": ("≥ 5", devsim(500), ours(500)),
+    "devsim-5000": ("≥ 10", devsim(5000), ours(5000)),
+    "sesame-500": ("≥ 50", sesame(500), ours(500)),
+    "ranks": ("≥ 1.7", ours(100_000, 1), ours(100_000)),
+    "size": ("≤ 11", ours(100_000), ours(10_000)),
+    "process": (
+        "≤ 1.7",
+        process("-m", "ddhet", *SWEEP, "--nodes", "500", "--no-plots"),
+        process("-c", "from petsc4py import PETSc"),
+    ),
+    "main-job": (
+        "≤ 1.7",
+        process("-m", "ddhet", "--no-plots"),
+        process("-c", "from petsc4py import PETSc"),
+    ),
+    "sensitivity": ("< 3", ours(500, 3, "--sensitivity", *KEYS), ours(500)),
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("measures", nargs="*", help=f"any of {', '.join(MEASURES)}; default all")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    rows: list[list[object]] = []
+    for name in arguments.measures or MEASURES:
+        target, *jobs = MEASURES[name]
+        turns = [[job() for job in jobs] for _ in range(arguments.repeats)]
+        above, below = (min(side) for side in zip(*turns, strict=True))
+        sides = (f"{seconds:.3g} s {remark}" for seconds, remark in (above, below))
+        rows.append([name, target, above[0] / below[0], *sides])
+    table(["measure", "target", "ratio", "numerator", "denominator"], rows)
+
+
+if __name__ == "__main__":
+    main()

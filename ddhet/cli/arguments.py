@@ -100,6 +100,9 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     examples.add_argument("name", nargs="?", help="the example to print, as a file to start from")
     materials = command("materials", "catalogue", "Show the built-in materials.")
     materials.add_argument("--json", action="store_true", help="print the table as JSON")
+    paper = command("paper", "paper", "Recompute the paper's study, beside its published values.")
+    paper.add_argument("--quick", action="store_true", help="fewer cases, and a coarser scan of θ")
+    _output_options(paper)
     command("doctor", "doctor", "Report the MPI and PETSc in use, and what is wrong with them.")
     return parser, dict(group.choices)
 

@@ -1,0 +1,1 @@
+"""The numerical study of the paper that ddhet implements, and what that study leaves open."""

@@ -15,9 +15,10 @@ from ddhet.physics.statistics import neutral_potential
 from ddhet.studies.meshing import layer_nodes
 from ddhet.subdomain.equations import Terms
 from ddhet.subdomain.material import MaterialSubdomain
+from ddhet.subdomain.mixed import MixedSystem
 from ddhet.subdomain.model import Slab, Span, model_of, model_on
 from ddhet.subdomain.protocol import LEFT_SINK, RIGHT_SINK, THROUGH, Task
-from ddhet.subdomain.system import System
+from ddhet.subdomain.system import NodalSystem
 
 
 def stack_model():
@@ -46,14 +47,17 @@ def grid_model():
 
 
 @pytest.mark.parametrize("fields", [slice(0, 3), slice(0, 1), slice(1, 2), slice(2, 3)])
-@pytest.mark.parametrize("build", [stack_model, grid_model])
-def test_jacobian_matches_differences(build, fields):
+@pytest.mark.parametrize(
+    ("build", "kind"),
+    [(stack_model, MixedSystem), (stack_model, NodalSystem), (grid_model, NodalSystem)],
+)
+def test_jacobian_matches_differences(build, kind, fields):
     model, random = build(), np.random.default_rng(1)
-    system, medium = System(model, fields), model.medium
+    system, medium = kind(model, fields), model.medium
     state = random.normal(size=(3, system.nodes)) + np.array([[0], [-14], [14]])
     state[0] += 0.5 * (medium.log_states[1] - medium.log_states[0])
     terms = Terms(model, state, 0.0)
-    unknowns = np.zeros(2 * system.width * system.blocks)
+    unknowns = np.zeros(system.block * system.nodes)
     system.potentials(unknowns)[:] = state[fields]
 
     def residual(vector):
@@ -62,7 +66,7 @@ def test_jacobian_matches_differences(build, fields):
         moved[fields] = system.potentials(vector)
         new = Terms(model, moved, 0.0)
         new.rescale(terms.resistance)
-        system.residual(new, system.fluxes(vector), out)
+        system.residual(new, vector, out)
         return out
 
     blocks = system.jacobian(terms, terms.slopes())
@@ -71,8 +75,9 @@ def test_jacobian_matches_differences(build, fields):
         direction = np.zeros_like(unknowns)
         system.potentials(direction)[:] = random.normal(size=(system.width, system.nodes))
         system.potentials(direction)[:, model.ends] = 0
-        system.fluxes(direction)[:] = random.normal(size=(system.width, system.edges))
-        system.fluxes(direction)[:] /= np.maximum(terms.resistance[fields], 1e-22)
+        if kind is MixedSystem:
+            flux = system.fluxes(direction)
+            flux[:] = random.normal(size=flux.shape) / np.maximum(terms.resistance[fields], 1e-22)
         change = (
             residual(unknowns + 1e-5 * direction) - residual(unknowns - 1e-5 * direction)
         ) / 2e-5

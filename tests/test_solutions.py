@@ -51,7 +51,7 @@ def test_the_three_methods_agree(example):
 
 
 @pytest.mark.parametrize(
-    ("example", "theta"), [("si-gaas", 0.05), ("cigs-cds", 0.005), ("si-gaas", (0.05, 0.02, 0.02))]
+    ("example", "theta"), [("si-gaas", 0.05), ("cigs-cds", 0.005), ("si-si", (0.01, 0.01, 0.01))]
 )
 def test_a_fixed_theta_reaches_the_same_solution(example, theta):
     device = ddhet.load(example)

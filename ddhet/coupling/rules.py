@@ -48,8 +48,11 @@ class Rule(Protocol):
 class TangentTheta:
     """θ from the subdomains' tangents: Newton's method on the interface values."""
 
+    _POISSON_REACH = 10.0  # kT/q; alone, Poisson's equation is monotone and bears longer steps
+
     def step(self, round: Round) -> Array:
-        return damped(round.correction)
+        reach = self._POISSON_REACH if round.fields == FIELD_NAMES[:1] else 1.0
+        return reach * damped(round.correction / reach)
 
 
 class FixedTheta:
@@ -67,6 +70,8 @@ class FixedTheta:
             if name in round.fields:
                 own = slice(round.fields.index(name), None, len(round.fields))
                 step[own] = theta * round.residual[own]
+                if name != "psi":  # a carrier's flux is linear in its density, not its potential
+                    step[own] = damped(step[own])
         return step
 
 

@@ -36,11 +36,14 @@ class Graph:
     def at_head(self, values: Array) -> Array:
         return values.take(self.head, axis=-1)
 
-    def divergence(self, flux: Array) -> Array:
-        """What leaves each node, for rows of fluxes from tail to head."""
+    def outflow(self, leaving: Array, arriving: Array) -> Array:
+        """By node: what leaves it as an edge's tail, less what arrives at it as a head."""
         count = len(self.volume)
         return np.array(
-            [np.bincount(self.tail, f, count) - np.bincount(self.head, f, count) for f in flux]
+            [
+                np.bincount(self.tail, out, count) - np.bincount(self.head, into, count)
+                for out, into in zip(leaving, arriving, strict=True)
+            ]
         )
 
 
@@ -53,11 +56,11 @@ class _Chain(Graph):
     def at_head(self, values: Array) -> Array:
         return values[..., 1:]
 
-    def divergence(self, flux: Array) -> Array:
-        leaving = np.zeros((len(flux), len(self.volume)))
-        leaving[:, :-1] = flux
-        leaving[:, 1:] -= flux
-        return leaving
+    def outflow(self, leaving: Array, arriving: Array) -> Array:
+        net = np.zeros((len(leaving), len(self.volume)))
+        net[:, :-1] = leaving
+        net[:, 1:] -= arriving
+        return net
 
 
 def chain(regions: Sequence[Array]) -> Graph:

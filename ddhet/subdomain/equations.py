@@ -59,6 +59,13 @@ class Terms:
         self.drive = self.drive * (resistance / self.resistance)
         self.resistance = resistance
 
+    def escape_resistances(self) -> Array:
+        """[leaving the head or the tail, field, edge]: the resistance to a change at that end."""
+        escape = np.array([self.resistance, self.resistance])
+        escape[0, 1:] /= np.abs(self._carriers.by_head)
+        escape[1, 1:] /= np.abs(self._carriers.by_tail)
+        return escape
+
     def slopes(self) -> Slopes:
         model, carriers = self._model, self._carriers
         sink = np.empty((3, *self.sink.shape))

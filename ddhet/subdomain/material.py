@@ -2,29 +2,23 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ddhet.arrays import Array, Indices
+from ddhet.arrays import Array
 from ddhet.device.stack import Device
 from ddhet.physics.statistics import neutral_potential
+from ddhet.subdomain.condense import Condensed
 from ddhet.subdomain.equations import Terms
+from ddhet.subdomain.mixed import MixedSystem, has_floating_well
 from ddhet.subdomain.model import Span, model_of
 from ddhet.subdomain.newton import Newton
 from ddhet.subdomain.profile import Interior, interior_of
-from ddhet.subdomain.protocol import ANSWER_SHAPE, THROUGH, Answer, Task
+from ddhet.subdomain.protocol import ANSWER_SHAPE, Answer, Task
+from ddhet.subdomain.system import NodalSystem, System
 
 # While the state is this close to a linearisation, in kT/q, its factors and tangent serve again.
 _REUSE_WITHIN = 1e-3
-
-
-class _Linearisation(NamedTuple):
-    task: Task
-    necks: Indices  # each field's edge of highest resistance, which is where its flux is precise
-    tangent: Array  # of ANSWER_SHAPE
-    motion: Array  # of the task's fields with the values at the ports: [port × field, field × node]
-    distance: float  # at most this far from the present state, kT/q
 
 
 class MaterialSubdomain:
@@ -34,37 +28,29 @@ class MaterialSubdomain:
         self._span, self._prefix = span, prefix
         self._model = model_of(device, span)
         self._ports = [end for end in range(2) if not span.contacts[end]]
-        self._solvers: dict[tuple[int, int], Newton] = {}
+        self._solvers: dict[tuple[type[System], int, int], Newton] = {}
         self._slots: dict[int, Array] = {}
         medium = self._model.medium
         self._state = np.zeros((3, len(medium.doping)))
         self._state[0] = neutral_potential(medium.log_states, medium.doping)
-        self._last: _Linearisation | None = None
+        self._last: Condensed | None = None
+        self._steps = 0
 
     def solve(self, values: Array, task: Task) -> Answer:
         """Solve the task's fields with `values` at the ends."""
-        key = (task.first_field, task.last_field)
-        if key not in self._solvers:
-            self._solvers[key] = Newton(self._model, task.fields, self._prefix)
-        newton, steps = self._solvers[key], 0
         self._move_ends(values)
-        last, self._last = self._last, None
+        last, self._steps = self._last, 0
         with np.errstate(all="ignore"):  # overflow is a failed solve, and is reported as one
             if last and last.task == task and last.distance < min(_REUSE_WITHIN, task.tolerance):
-                newton.resume()
-            elif newton.solve(self._state, task.light, task.tolerance):
-                last, steps = self._linearise(newton, task), newton.steps
+                last.newton.resume()
             else:
-                return Answer(np.zeros(ANSWER_SHAPE), newton.steps, math.inf)
-            sinks, vector = newton.polish()
-            step = np.ascontiguousarray(newton.system.potentials(vector))
-            terms = last.tangent.copy()
-            terms[:, task.fields, 0] = _condensed(newton, last.necks, newton.flux, step, sinks)
-        if not np.isfinite(terms).all():
-            return Answer(np.zeros(ANSWER_SHAPE), steps, math.inf)
-        polish = float(np.abs(step).max())
-        self._last = last._replace(distance=last.distance + polish)
-        return Answer(terms, steps, self._last.distance, polish)
+                last = self._last = self._linearised_solution(task)
+            if last is not None:
+                terms, polish = last.answer()
+                if np.isfinite(terms).all():
+                    return Answer(terms, self._steps, last.distance, polish)
+        self._last = None
+        return Answer(np.zeros(ANSWER_SHAPE), self._steps, math.inf)
 
     def keep(self, slot: int, values: Array) -> None:
         """Follow the ends to `values`, and store the state."""
@@ -94,19 +80,12 @@ class MaterialSubdomain:
         """The values of the last answer for slightly different devices and end values, to first
         order, from the factors that the last solve of all three fields left."""
         assert self._last is not None
-        newton, necks = self._solvers[0, 2], self._last.necks
-        system, found = newton.system, np.empty((len(cases), 3, 3))
-        residual = np.zeros(6 * system.blocks)
-        for case, (device, span, values) in enumerate(cases):
+        found = []
+        for device, span, values in cases:
             self._state[:, self._model.ends] = values.T
             with np.errstate(all="ignore"):
-                terms = Terms(model_of(device, span), self._state, light)
-            terms.rescale(newton.terms.resistance)
-            system.residual(terms, newton.flux, residual)
-            step = newton.back_solve(-residual)
-            flux = newton.flux + system.fluxes(step)
-            found[case] = _condensed(newton, necks, flux, system.potentials(step), terms.sink)
-        return found
+                found.append(self._last.predict(Terms(model_of(device, span), self._state, light)))
+        return np.array(found)
 
     def close(self) -> None:
         for newton in self._solvers.values():
@@ -115,42 +94,35 @@ class MaterialSubdomain:
 
     def _move_ends(self, values: Array) -> None:
         """Set the ends, and carry the interior along its tangent."""
-        ends, last = self._model.ends, self._last
-        if last is not None:
-            change = values - self._state[:, ends].T
-            moved = change[self._ports, last.task.fields].ravel() @ last.motion
-            self._state[last.task.fields] += moved.reshape(-1, self._state.shape[1])
-            distance = last.distance + max(np.abs(moved).max(), np.abs(change).max())
-            self._last = last._replace(distance=distance)
+        ends = self._model.ends
+        if self._last is not None:
+            self._last.follow(values - self._state[:, ends].T, self._state)
         self._state[:, ends] = values.T
 
-    def _linearise(self, newton: Newton, task: Task) -> _Linearisation:
-        """The Schur complement of the last Jacobian, term by term."""
-        system, fields = newton.system, task.fields
-        necks = newton.terms.resistance[fields].argmax(axis=1)
-        given = [(end, field) for end in self._ports for field in range(system.width)]
-        motion = np.empty((len(given), system.width * system.nodes))
-        tangent = np.zeros(ANSWER_SHAPE)
-        for row, (end, field) in zip(motion, given, strict=True):
-            vector, step = (
-                newton.response(self._model.ends[end], field),
-                row.reshape(system.width, -1),
+    def _linearised_solution(self, task: Task) -> Condensed | None:
+        """Solve with the quicker unknowns if they are safe, before and after; else the others."""
+        start = self._state.copy()
+        terms = Terms(self._model, start, task.light)
+        if not has_floating_well(terms, task.fields):
+            newton = self._run(NodalSystem, task, terms)
+            # Within one short step, no well can have formed.
+            if newton and (newton.steps == 1 or not has_floating_well(newton.terms, task.fields)):
+                return Condensed(newton, task, self._model.ends, self._ports)
+            if not newton and not has_floating_well(
+                Terms(self._model, self._state, task.light), task.fields
+            ):
+                return None
+            self._state[:] = start
+        newton = self._run(MixedSystem, task, terms)
+        return Condensed(newton, task, self._model.ends, self._ports) if newton else None
+
+    def _run(self, unknowns: type[System], task: Task, terms: Terms) -> Newton | None:
+        key = (unknowns, task.first_field, task.last_field)
+        if key not in self._solvers:
+            self._solvers[key] = Newton(
+                self._model, unknowns(self._model, task.fields), self._prefix
             )
-            step[:] = system.potentials(vector)
-            column = 1 + 3 * end + fields.start + field
-            tangent[:, fields, column] = _condensed(newton, necks, system.fluxes(vector), step)
-        return _Linearisation(task, necks, tangent, motion, newton.step_size)
-
-
-def _condensed(
-    newton: Newton, necks: Indices, flux: Array, step: Array, sinks: Array | None = None
-) -> Array:
-    """[term, field]: the flux at each field's neck, and the sinks on either side after a step."""
-    after = np.einsum("fgn,gn->fn", newton.slopes.sink[newton.fields, newton.fields], step)
-    if sinks is not None:
-        after += sinks
-    terms = np.empty((3, len(necks)))
-    for field, neck in enumerate(necks.tolist()):
-        terms[::2, field] = np.add.reduceat(after[field], (0, neck + 1))
-        terms[THROUGH, field] = flux[field, neck]
-    return terms
+        newton = self._solvers[key]
+        converged = newton.solve(self._state, terms, task.light, task.tolerance)
+        self._steps += newton.steps
+        return newton if converged else None

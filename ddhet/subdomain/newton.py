@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ddhet.arrays import Array
+from ddhet.arrays import Array, Indices
 from ddhet.subdomain.equations import Slopes, Terms
+from ddhet.subdomain.mixed import MixedSystem
 from ddhet.subdomain.model import Model
 from ddhet.subdomain.protocol import damped
 from ddhet.subdomain.runtime import petsc
@@ -27,17 +28,15 @@ class Newton:
     slopes: Slopes
     step_size: float
 
-    def __init__(self, model: Model, fields: slice, prefix: str) -> None:
+    def __init__(self, model: Model, system: System, prefix: str) -> None:
         api = self._api = petsc()
-        self._model, self.fields = model, fields
-        system = self.system = System(model, fields)
+        self._model, self.system, self.fields = model, system, system.fields
         self._pattern = system.row_starts.astype(api.IntType), system.columns.astype(api.IntType)
-        block = 2 * system.width
         self._matrix = api.Mat().createBAIJ(
-            system.blocks * block, block, csr=self._pattern, comm=api.COMM_SELF
+            system.nodes * system.block, system.block, csr=self._pattern, comm=api.COMM_SELF
         )
         # PETSc works on these arrays in place.
-        self._arrays = np.zeros((4, system.blocks * block))
+        self._arrays = np.zeros((4, system.nodes * system.block))
         self._vectors = [api.Vec().createWithArray(a, comm=api.COMM_SELF) for a in self._arrays]
         self._snes = self._configured(prefix)
 
@@ -67,9 +66,10 @@ class Newton:
         snes.setConvergenceTest(self._test)
         return snes
 
-    def solve(self, potentials: Array, light: float, tolerance: float) -> bool:
+    def solve(self, potentials: Array, terms: Terms, light: float, tolerance: float) -> bool:
         """Solve in place, holding the ends and the other fields, until a step is within
-        `tolerance`. False if that failed."""
+        `tolerance`. `terms` are those at the start. False if that failed."""
+        self._latest, self._moved = terms, False
         self._potentials, self._light, self._tolerance = potentials, light, tolerance
         self._max_steps = self._snes.getTolerances()[3]
         self.step_size = math.inf
@@ -84,25 +84,26 @@ class Newton:
         return int(self._snes.getIterationNumber())
 
     @property
-    def flux(self) -> Array:
-        return self.system.fluxes(self._arrays[0])
+    def unknowns(self) -> Array:
+        return self._arrays[0]
 
     def resume(self) -> None:
         """Take in a small change that the caller made to the potentials, ready to `polish`."""
         self.system.potentials(self._arrays[0])[:] = self._potentials[self.fields]
         self._residual(self._snes, self._vectors[0], self._vectors[1])
 
-    def polish(self) -> tuple[Array, Array]:
+    def polish(self, necks: Indices) -> tuple[Array, Array, Array]:
         """One more step, almost free: with the old factors and the latest residual.
 
-        Returns the sinks before that step, and the step as `back_solve` returns it.
+        Returns the sinks and the fluxes at `necks` before it, and the step as `back_solve` would.
         """
+        flux = self.system.flux(self._latest, self._arrays[0], necks)
         self._ksp.solve(self._vectors[1], self._vectors[3])
         step = np.negative(self._arrays[3], out=self._arrays[3])
         self.system.potentials(step)[:, self._model.ends] = 0.0
         self._arrays[0] += step
         self._potentials[self.fields] = self.system.potentials(self._arrays[0])
-        return self._latest.sink[self.fields], step
+        return self._latest.sink[self.fields], flux, step
 
     def back_solve(self, right_side: Array) -> Array:
         """Solve with the last Jacobian. The result is overwritten by the next call."""
@@ -112,7 +113,7 @@ class Newton:
 
     def response(self, node: int, field: int) -> Array:
         """`back_solve` for a unit change of the value that is given at an end."""
-        place = 2 * (self.system.width * node + field)
+        place = self.system.stride * (self.system.width * node + field)
         self._arrays[2] = 0.0
         self._arrays[2, place] = self.system.weight[field, 0]
         self._ksp.solve(self._vectors[2], self._vectors[3])
@@ -124,11 +125,13 @@ class Newton:
 
     def _residual(self, snes: Any, unknowns: Any, residual: Any) -> None:
         vector = unknowns.array_r
-        self._potentials[self.fields] = self.system.potentials(vector)
-        self._latest = Terms(self._model, self._potentials, self._light)
+        if self._moved:
+            self._potentials[self.fields] = self.system.potentials(vector)
+            self._latest = Terms(self._model, self._potentials, self._light)
+        self._moved = True
         if self.step_size <= self._tolerance:
             self._latest.rescale(self.terms.resistance)  # the scale of the factors, for `polish`
-        self.system.residual(self._latest, self.system.fluxes(vector), residual.array_w)
+        self.system.residual(self._latest, vector, residual.array_w)
 
     def _jacobian(self, snes: Any, unknowns: Any, operator: Any, matrix: Any) -> None:
         # SNES asks for the Jacobian where it last evaluated the residual.
@@ -139,12 +142,12 @@ class Newton:
     def _damp(self, unknowns: Any, direction: Any) -> bool:
         """Damp the potentials' part of the direction, which SNES is about to subtract."""
         vector = direction.array
-        step = vector[::2]
+        step = vector[:: self.system.stride]
         self.system.potentials(vector)[:, self._model.ends] = 0.0
         self.step_size = float(np.abs(step).max())
         if self.step_size > self._tolerance:
             step[:] = damped(step)
-        if self.step_size > 1:
+        if self.step_size > 1 and isinstance(self.system, MixedSystem):
             # The fluxes of a step that was cut short are wild. The next step does not depend
             # on them, except through their rounding errors.
             self.system.fluxes(vector)[:] = self.system.fluxes(unknowns.array_r)

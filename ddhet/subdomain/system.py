@@ -1,11 +1,7 @@
-"""The equations of some fields as one vector and one block-sparse matrix.
+"""The equations of one field, or of all three, as a vector and a block-sparse matrix."""
 
-Block i holds each field's potential at node i and flux on edge i. Keeping the fluxes as
-unknowns is what makes elimination safe. A well of carriers may conduct 1e40 times better than
-the barriers around it; with potentials alone, its leak would be lost when added to the
-conductances on the diagonal. Here, elimination along a chain only ever combines conductances
-in series and in parallel, and never subtracts them.
-"""
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,99 +9,130 @@ from ddhet.arrays import Array, Indices
 from ddhet.subdomain.equations import Slopes, Terms
 from ddhet.subdomain.model import Model
 
-# Pivoting within a block should choose between a field's own two rows. Taking another field's
-# would mix in that field's rounding errors, so later fields' rows are made smaller.
+# Pivoting within a block must keep to one field's rows. Taking another field's would mix in
+# that field's rounding errors, so later fields' rows are made far smaller.
 _PRECEDENCE = np.array([[1.0], [1e-60], [1e-120]])
 
 
-class System:
-    """One field, or all three. Rows are scaled by a resistance nearby, to changes of potential."""
+class System(ABC):
+    """A choice of unknowns. Each node has a block of them, with `stride` for each field.
+
+    Rows are scaled by a resistance nearby, which makes them changes of potential.
+    """
+
+    stride: int
+    row_starts: Indices
+    columns: Indices
+    values: Array
 
     def __init__(self, model: Model, fields: slice) -> None:
         graph = self._graph = model.graph
-        self._fields, self._ends = fields, model.ends
-        self.width = len(range(3)[fields])
+        self.fields, self._ends = fields, model.ends
+        self.width, self.nodes = len(range(3)[fields]), len(graph.volume)
+        self.block = self.stride * self.width
         self.weight = _PRECEDENCE[: self.width]
-        self.nodes, self.edges = len(graph.volume), len(graph.tail)
-        self.blocks = max(self.nodes, self.edges)
-        edge = np.arange(self.edges)
         self._nearby = np.zeros(self.nodes, dtype=np.intp)
-        self._nearby[graph.head] = edge
-        self._nearby[graph.tail] = edge
-        self._lay_out(edge)
-
-    def _lay_out(self, edge: Indices) -> None:
-        """Find the block pattern, and where in it each term of the Jacobian goes."""
-        graph, width, blocks = self._graph, self.width, self.blocks
-        every = np.arange(blocks)
-        couples = [(every, every), (graph.tail, edge), (graph.head, edge)]
-        couples += [(edge, graph.tail), (edge, graph.head)]
-        keys = np.unique(np.concatenate([row * blocks + column for row, column in couples]))
-        self.row_starts = np.searchsorted(keys, np.arange(blocks + 1) * blocks)
-        self.columns = keys % blocks
-        self.values = np.zeros((len(keys), 2 * width, 2 * width))
-        own, leaves, enters, from_tail, from_head = (
-            np.searchsorted(keys, row * blocks + column) for row, column in couples
+        self._nearby[graph.head] = self._nearby[graph.tail] = np.arange(len(graph.tail))
+        every = np.arange(self.nodes)
+        own, forward, backward = self._find_blocks(
+            [(every, every), (graph.tail, graph.head), (graph.head, graph.tail)]
         )
-
-        def places(block: Indices, rows: Indices, columns: Indices) -> Indices:
-            return (2 * width * rows + columns).reshape(-1, 1) + (2 * width) ** 2 * block
-
-        potential = 2 * np.arange(width)
-        flux, psi = potential + 1, potential[:1]
-        by_edge = [
-            places(leaves, potential, flux),
-            places(enters, potential, flux),
-            places(own[: self.edges], flux, flux),
-            places(from_tail, flux, potential),
-            places(from_head, flux, potential),
-            places(from_tail, flux[1:], psi),
-            places(from_head, flux[1:], psi),
-        ]
-        # Stored edge by edge, so that filling the matrix is one pass through memory.
-        self._edge_places = np.vstack(by_edge).T.copy()
-        self._node_places = places(own[: self.nodes], potential[:, None], potential).T.copy()
+        potential = self.stride * np.arange(self.width)
+        # Places are stored node by node, so that filling the matrix is one pass through memory.
+        self._node_places = self._places(own, potential[:, None], potential).T.copy()
+        self._given = self._places(own[self._ends], potential, potential)
+        self._edge_places = np.vstack(self._lay_out(own, forward, backward)).T.copy()
         self._edge_entries = np.empty(self._edge_places.shape[::-1])
-        self._given = places(own[self._ends], potential, potential)
-        self._flat = self.values.reshape(-1)
-        self._flat[places(own[self.nodes :], potential, potential)] = 1.0
-        self._flat[places(own[self.edges :], flux, flux)] = 1.0
+
+    @abstractmethod
+    def residual(self, terms: Terms, vector: Array, out: Array) -> None:
+        """Fill `out`, given the terms at the potentials of `vector`."""
+
+    @abstractmethod
+    def jacobian(self, terms: Terms, slopes: Slopes) -> Array:
+        """The blocks of the Jacobian, with the row scales held fixed, in CSR order."""
+
+    @abstractmethod
+    def flux(self, terms: Terms, vector: Array, edges: Indices) -> Array:
+        """Each field's flux on its own edge of `edges`."""
+
+    @abstractmethod
+    def flux_gauge(self, terms: Terms, slopes: Slopes, edges: Indices) -> tuple[Indices, Array]:
+        """Places and factors, by field, whose products sum to the change of `flux` in a step."""
+
+    @abstractmethod
+    def _lay_out(self, own: Indices, forward: Indices, backward: Indices) -> list[Indices]:
+        """Where each row of `_edge_entries` goes, given the blocks of nodes and of edges."""
 
     def potentials(self, vector: Array) -> Array:
         """A view of the potentials in a vector, as [field, node]."""
-        return vector.reshape(self.blocks, -1)[: self.nodes, ::2].T
+        return vector.reshape(self.nodes, -1)[:, :: self.stride].T
 
-    def fluxes(self, vector: Array) -> Array:
-        """A view of the fluxes in a vector, as [field, edge]."""
-        return vector.reshape(self.blocks, -1)[: self.edges, 1::2].T
+    def _find_blocks(self, couples: Sequence[tuple[Indices, Indices]]) -> list[Indices]:
+        keys = [row * self.nodes + column for row, column in couples]
+        ordered = np.sort(np.concatenate(keys))
+        self.row_starts = np.searchsorted(ordered, np.arange(self.nodes + 1) * self.nodes)
+        self.columns = ordered % self.nodes
+        self.values = np.zeros((len(ordered), self.block, self.block))
+        return [np.searchsorted(ordered, key) for key in keys]
 
-    def residual(self, terms: Terms, flux: Array, out: Array) -> None:
-        """Fill `out`, whose spare entries are left as they are."""
-        fields, flux = self._fields, np.ascontiguousarray(flux)
-        resistance = self.weight * terms.resistance[fields]
-        balance = terms.sink[fields] + self._graph.divergence(flux)
-        self.potentials(out)[:] = self._node_scale(resistance) * balance
-        self.fluxes(out)[:] = resistance * flux + self.weight * terms.drive[fields]
+    def _places(self, blocks: Indices, rows: Indices, columns: Indices) -> Indices:
+        return (self.block * rows + columns).reshape(-1, 1) + self.block**2 * blocks
 
-    def jacobian(self, terms: Terms, slopes: Slopes) -> Array:
-        """The blocks of the Jacobian, with the row scales held fixed, in CSR order."""
-        graph, fields, width = self._graph, self._fields, self.width
-        own = self._edge_entries[: 5 * width].reshape(5, width, -1)
-        np.multiply(self.weight, terms.resistance[fields], out=own[2])
-        scale = self._node_scale(own[2])
-        own[0], own[1] = graph.at_tail(scale), -graph.at_head(scale)
-        np.multiply(self.weight, slopes.own[:, fields], out=own[3:])
-        if width > 1:  # then all three fields
-            by_psi = self._edge_entries[5 * width :].reshape(2, 2, -1)
-            np.multiply(self.weight[1:], slopes.by_psi, out=by_psi)
-        self._flat[self._edge_places] = self._edge_entries.T
-        sink = scale[:, None] * slopes.sink[fields, fields]
-        self._flat[self._node_places] = sink.reshape(width * width, -1).T
-        self._flat[self._given] = self.weight
-        return self.values
-
-    def _node_scale(self, resistance: Array) -> Array:
+    def _node_scale(self, terms: Terms) -> Array:
         """The factor on each node's balance: zero where the potentials are given."""
-        scale = resistance.take(self._nearby, axis=1)
+        scale = self.weight * terms.resistance[self.fields].take(self._nearby, axis=1)
         scale[:, self._ends] = 0.0
         return scale
+
+    def _filled(self, by_node: Array) -> Array:
+        flat = self.values.reshape(-1)
+        flat[self._edge_places] = self._edge_entries.T
+        flat[self._node_places] = by_node.reshape(self.width**2, -1).T
+        flat[self._given] = self.weight
+        return self.values
+
+
+class NodalSystem(System):
+    """The unknowns are the potentials. This is the usual choice, and works on any graph."""
+
+    stride = 1
+
+    def _lay_out(self, own: Indices, forward: Indices, backward: Indices) -> list[Indices]:
+        # A flux depends on its own field, and a carrier's on ψ as well.
+        self._rows = np.r_[: self.width, 1 : self.width]
+        self._columns = np.where(np.arange(len(self._rows)) < self.width, self._rows, 0)
+        return [self._places(blocks, self._rows, self._columns) for blocks in (backward, forward)]
+
+    def residual(self, terms: Terms, vector: Array, out: Array) -> None:
+        inflow = terms.drive[self.fields] / terms.resistance[self.fields]
+        balance = terms.sink[self.fields] - self._graph.outflow(inflow, inflow)
+        self.potentials(out)[:] = self._node_scale(terms) * balance
+
+    def jacobian(self, terms: Terms, slopes: Slopes) -> Array:
+        graph, fields, scale = self._graph, self.fields, self._node_scale(terms)
+        by_end = self._edge_entries.reshape(2, len(self._rows), -1)  # of the flux, negated
+        conductance = 1 / terms.resistance[fields]
+        np.multiply(slopes.own[:, fields], conductance, out=by_end[:, : self.width])
+        if self.width > 1:
+            np.multiply(slopes.by_psi, conductance[1:], out=by_end[:, self.width :])
+        by_node = slopes.sink[fields, fields].copy()
+        by_node[self._rows, self._columns] -= graph.outflow(*by_end)
+        by_node *= scale[:, None]
+        scale = scale[self._rows]
+        by_end[0] *= graph.at_head(scale)
+        by_end[1] *= -graph.at_tail(scale)
+        return self._filled(by_node)
+
+    def flux(self, terms: Terms, vector: Array, edges: Indices) -> Array:
+        fields = range(3)[self.fields]
+        return -terms.drive[fields, edges] / terms.resistance[fields, edges]
+
+    def flux_gauge(self, terms: Terms, slopes: Slopes, edges: Indices) -> tuple[Indices, Array]:
+        fields = np.arange(3)[self.fields]
+        first = self.width * np.array([self._graph.tail[edges], self._graph.head[edges]])
+        factors = np.zeros((4, self.width))
+        factors[:2] = slopes.own[:, fields, edges]
+        factors[2:, 1:] = slopes.by_psi[:, fields[1:] - 1, edges[1:]]
+        places = np.concatenate([first + np.arange(self.width), first])
+        return places, factors / -terms.resistance[fields, edges]

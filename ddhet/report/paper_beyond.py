@@ -12,7 +12,7 @@ from ddhet.studies.paper.solutions import largest_gap
 def carriers(findings: Findings) -> Section:
     rows = [row for name in HETEROJUNCTIONS for row in mesh_rows(findings, name, case(name))]
     others = [case(name) for name in HETEROJUNCTIONS if name != SI_GAAS]
-    verdict = mesh_target(findings, "the other junctions", others)
+    verdict = mesh_target(findings, " and ".join(x.junction for x in others), others)
     for each in others:
         if (mesh_spread(findings, each) or 0) > 1:
             grids = findings.scope.nodes[0], findings.scope.nodes[-1]

@@ -93,7 +93,7 @@ def mesh_independence(findings: Findings) -> Section:
         "The paper's algorithms NN and NNC on the homojunction, and NNH on Si/GaAs.",
         [Table("Si/Si", [header, *homojunction]), Table("Si/GaAs", [header, *heterojunction])],
         [
-            mesh_target(findings, "the paper's junctions", converging),
+            mesh_target(findings, "Si/Si and Si/GaAs", converging),
             _compared(findings, "Si/Si", {silicon: published.HOMOJUNCTION_ROUNDS[:1] * steps}),
         ],
     )
@@ -111,9 +111,8 @@ def _behaviour(findings: Findings, of: Case) -> str:
         return f"θ is above 2/S = {2 * last:.2g}"
     if findings.counts[of].failure and theta > 2 * least:
         return f"2/S falls to {2 * least:.1g} on the way"
-    if findings.counts[of].failure:
-        return str(findings.counts[of].failure)
-    return f"|1 − θS| = {abs(1 - theta / last):.2f}"
+    factor = f"|1 − θS| = {abs(1 - theta / last):.2f}"
+    return f"{factor}, but only near the solution" if findings.counts[of].failure else factor
 
 
 def _compared(findings: Findings, what: str, theirs: dict[Case, Sequence[int]]) -> Verdict:
@@ -189,7 +188,7 @@ def offsets(findings: Findings) -> Section:
     best = [scan.counts.total for each in cases if (scan := findings.scans[each]).counts]
     totals = [sum(tuned.rounds) for tuned in published.BY_DELTA_PSI.values()]
     robust = against_paper(
-        "Δψ changes the rounds by less than a factor of two",
+        "With a suitable θ, Δψ changes the rounds less than twofold",
         len(best) == len(cases) and max(best) < 2 * min(best),
         f"With the best fixed θ for each Δψ they total {listed(best)}; the paper's total "
         f"{min(totals)} to {max(totals)} with a single θ.",

@@ -93,6 +93,7 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         metavar="KEY",
         help="derivatives of the figures by each band offset, and by each KEY as in --set",
     )
+    _batch_options(command("batch", "batch", "Solve many variants of a device, and tabulate them."))
     check = command("check", "catalogue", "Validate a device, and show it as it will be solved.")
     _device_options(check)
     check.add_argument("--json", action="store_true", help="print the resolved device as JSON")
@@ -105,6 +106,24 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
     _output_options(paper)
     command("doctor", "doctor", "Report the MPI and PETSc in use, and what is wrong with them.")
     return parser, dict(group.choices)
+
+
+def _batch_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("cases").add_argument
+    add(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=VALUES",
+        help="a key as in --set, with a,b,c or start:stop:step or start:stop:logN (N values); "
+        "repeat it for a grid",
+    )
+    add("--samples", type=int, metavar="N", help="a Latin hypercube from low:high or low:high:log")
+    add("--seed", type=int, help="of the samples (default: 0)")
+    add("--cases", metavar="CSV", help="a file with a header of keys, and a row for each case")
+    _device_options(parser)
+    _solver_options(parser)
+    _output_options(parser)
 
 
 def _device_options(parser: argparse.ArgumentParser) -> None:

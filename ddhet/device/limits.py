@@ -4,6 +4,7 @@ MAX_LAYERS = 1_000
 MAX_NODES = 1_000_000
 MIN_NODES_PER_LAYER = 5
 MAX_BIASES = 100_000
+MAX_CASES = 1_000_000
 MAX_NAME_LENGTH = 100
 MAX_FILE_BYTES = 20_000_000
 # Minority densities go as exp(-gap/kT), and must stay inside double precision.

@@ -24,11 +24,21 @@ class Folder:
             raise DeviceError(
                 f"cannot write results to {path} ({reason}); choose another folder with --out"
             ) from None
-        if not overwrite and (earlier := self._own_files()):
+        if not overwrite:
+            self.refuse_results()
+
+    def refuse_results(self) -> None:
+        if earlier := self._own_files():
             raise DeviceError(
-                f"{path} already holds results ({earlier[0].name}); "
+                f"{self.path} already holds results ({earlier[0].name}); "
                 "choose another folder with --out, or replace them with --overwrite"
             )
+
+    def remove_partial_files(self) -> None:
+        """Clear away what a job was writing when it was killed."""
+        for pattern in self._patterns:
+            for file in self.path.glob(f".{pattern}.*.part"):
+                file.unlink()
 
     def write(self, files: Mapping[str, str | bytes]) -> None:
         """Write the files, and remove older results that they do not replace."""

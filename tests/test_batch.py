@@ -158,6 +158,7 @@ PLAIN = f"{THICKNESS},temperature\n1.5,300\n0.25 µm,\n"
         PLAIN.replace("\n", "\r\n").encode("cp1252"),
         f"sep=;\n{THICKNESS};temperature;\n1,5;300;\n;;\n0,250;;\n",
         f'Temperature, and more\n\n"{THICKNESS.upper()}", TEMPERATURE\n"1,5", 300\n# a\n.25,\n',
+        f"{THICKNESS},temperature,Notes\n[nm],K,\n1500,300,first\n250,,\n",
         f"case,{THICKNESS} (nm),temperature [K],status\n0,1500,300,ok\n1,250,,ok\n",
     ],
 )
@@ -218,7 +219,7 @@ def work(task):
     Path("done", str(task)).touch()
     return task, comm.rank
 
-hand_out(comm, work, iter(range(30)), results.append)
+hand_out(comm, work, iter(range(30)), 30, results.append)
 if comm.rank == 0:
     assert sorted(task for task, _ in results) == list(range(30))
     assert [rank for _, rank in results].count(held) == 1

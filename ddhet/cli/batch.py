@@ -38,7 +38,8 @@ def batch(arguments: Namespace, comm: Any) -> None:
         if remaining:
             set_options(arguments.petsc_options)
             with output_diverted(arguments.json):
-                solve_batch(device, settings, figures_of, session.cases(), session.receive, comm)
+                cases = session.cases()
+                solve_batch(device, settings, figures_of, cases, remaining, session.receive, comm)
         on_root(comm, session.finish)
     finally:
         if comm.rank == 0:

@@ -17,6 +17,11 @@ from ddhet.formats.text import read_text
 from ddhet.studies.cases import Block, Key, Value, read_keys
 
 _DELIMITERS = ";\t,|"  # a lone column is read with the first, which leaves decimal commas whole
+# People's own notes, and the results in an earlier batch.csv, whose rows can be run again.
+_IGNORED = {
+    title.casefold().removesuffix("s")
+    for title in ("case", "id", "label", "note", "comment", "remark", *RESULT_COLUMNS)
+}
 _MOST_TITLE_LINES = 100
 _KEY_AND_UNIT = re.compile(r"(.*?)\s*(?:[(\[]([^()\[\]]*)[)\]])?", re.DOTALL)
 _SECTION = re.compile(r"(?i)(layer|interface|contact)\.")
@@ -39,19 +44,24 @@ def read_cases(path: Path, device: Device) -> Block:
         body = _body(rows, header)
         columns = dict(zip(named, keys, strict=True))
         numeric = [place for place, key in columns.items() if key.unit is not None]
+        units = {place: unit for place, (_, unit) in named.items()}
+        if body and (stated := _units_in(body[0][1], columns)):
+            units |= stated
+            del body[0]
+        if not body:
+            raise DeviceError("has no case; add a row of values under the header")
         marks = {_decimal_mark(cells[place]) for _, cells in body for place in numeric} - {""}
         block: dict[Key, list[Value]] = {key: [] for key in keys}
         value = functools.lru_cache(4096)(functools.partial(_value, marks))  # units are slow
         for line, cells in body:
             with located(f"line {line}"):
                 for place, key in columns.items():
-                    block[key].append(value(key, cells[place], named[place][1]))
+                    block[key].append(value(key, cells[place], units[place]))
         return block
 
 
 def _is_input(title: str) -> bool:
-    """The rows of an earlier batch.csv can be run again as they are."""
-    return bool(title) and title.casefold() not in map(str.casefold, ("case", *RESULT_COLUMNS))
+    return bool(title) and title.casefold().removesuffix("s") not in _IGNORED
 
 
 def _key_and_unit(title: str) -> tuple[str, str]:
@@ -85,12 +95,14 @@ def _find_header(lines: Sequence[str], device: Device) -> tuple[int, str]:
 
 
 def _rows(lines: Sequence[str], start: int, delimiter: str) -> Iterator[Row]:
-    """Those that are neither blank nor comments."""
+    """Those that are neither blank, nor dashes, nor comments."""
     reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
             cells = [cell.strip() for cell in row]
-            if any(cells) and not re.match(r"#(?![A-Z/0]+[!?]|N/A)", cells[0]):  # as #REF!
+            if any(cell.strip("-") for cell in cells) and not re.match(
+                r"#(?![A-Z/0]+[!?]|N/A)", cells[0]
+            ):  # as #REF!
                 yield start + reader.line_num, cells
     except csv.Error as error:
         raise DeviceError(f"line {start + reader.line_num}: {error}; check the quotes") from None
@@ -114,9 +126,17 @@ def _body(rows: Iterator[Row], header: list[str]) -> list[Row]:
             body.append((line, cells))
         if len(body) > MAX_CASES:
             raise DeviceError(f"has more cases than the limit of {MAX_CASES:,}")
-    if not body:
-        raise DeviceError("has no case; add a row of values under the header")
     return body
+
+
+def _units_in(cells: list[str], columns: dict[int, Key]) -> dict[int, str]:
+    """The units by column, if this is a row of units and not a case."""
+    words = {place: cells[place].strip("()[]- ") for place, key in columns.items() if key.unit}
+    units = {place: word for place, word in words.items() if word}
+    if any(isinstance(columns[place].value(unit), float) for place, unit in units.items()):
+        return {}
+    known = (columns[place].value(f"1 {unit}") for place, unit in units.items())
+    return units if any(isinstance(value, float) for value in known) else {}
 
 
 def _decimal_mark(cell: str) -> str:

@@ -1,9 +1,12 @@
 """Independent tasks, handed to ranks as they come free."""
 
+import math
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
+from itertools import islice
 from typing import Any
 
 from mpi4py import MPI
@@ -14,7 +17,8 @@ from ddhet.parallel.job import on_root
 _MOST_RANKS_WITH_WORKING_ROOT = 64  # beyond this, serving the others promptly is worth more
 # mpi4py's thread on the root looks for results this often, in seconds. Each look interrupts the
 # root's own task, and each pause keeps a rank waiting.
-_BACKOFF = 0.002
+_BACKOFF = 0.005
+_BUNDLE_SECONDS = 0.5  # quicker tasks travel together, so that those pauses count for little
 # That thread needs the interpreter back after every MPI call, and would wait 5 ms each time.
 _SWITCH_INTERVAL = 5e-5
 
@@ -25,16 +29,17 @@ def hand_out(
     comm: MPI.Intracomm,
     work: Callable[[Any], Any],
     tasks: Iterator[Any],
+    count: int,
     receive: Callable[[Any], None],
 ) -> None:
-    """Have some rank do `work` on each of the root's `tasks`, and the root `receive` the result.
+    """Have some rank do `work` on each of the root's `count` tasks, and the root `receive` it.
 
-    Every rank calls this. A rank holds one task at a time, and waits without spinning. The first
-    exception ends the handing out, and is raised on every rank.
+    Every rank calls this. Tasks are drawn only as ranks come free, and no rank spins.
+    The first exception ends the handing out, and is raised on every rank.
     """
     global _work
     _work = work
-    dealer = _Dealer(tasks, receive)
+    dealer = _Dealer(tasks, count, receive, comm.size)
     if comm.size == 1:
         dealer.work()
     else:
@@ -44,28 +49,33 @@ def hand_out(
             with MPICommExecutor(comm, root=0, backoff=_BACKOFF) as executor:
                 if executor is not None:
                     executor.bootup(wait=True)
-                    dealer.lead(executor, comm.size)
+                    dealer.lead(executor)
         finally:
             sys.setswitchinterval(usual)
     on_root(comm, dealer.raise_failure)
 
 
-def _call(task: Any) -> Any:
-    return _work(task)
+def _work_through(bundle: list[Any]) -> tuple[list[Any], float]:
+    """The results, and the seconds that a task took."""
+    start = time.perf_counter()
+    results = [_work(task) for task in bundle]
+    return results, (time.perf_counter() - start) / len(bundle)
 
 
 class _Dealer:
     """The root's part. Results come in on mpi4py's thread, which sends the next task at once,
     so no rank waits for the root to finish a task of its own."""
 
-    def __init__(self, tasks: Iterator[Any], receive: Callable[[Any], None]) -> None:
-        self._tasks, self._receive = tasks, receive
+    def __init__(
+        self, tasks: Iterator[Any], count: int, receive: Callable[[Any], None], ranks: int
+    ) -> None:
+        self._tasks, self._left, self._receive, self._ranks = tasks, count, receive, ranks
         self._lock = threading.Lock()
         self._retired = threading.Semaphore(0)  # counts the ranks for which no task is left
         self._failure: BaseException | None = None
 
-    def lead(self, executor: Executor, ranks: int) -> None:
-        self._executor = executor
+    def lead(self, executor: Executor) -> None:
+        self._executor, ranks = executor, self._ranks
         try:
             for _ in range(ranks - 1):
                 self._serve(None)
@@ -80,8 +90,8 @@ class _Dealer:
 
     def work(self) -> None:
         try:
-            while (task := self._next()) is not None:
-                self._deliver(_call(task))
+            while bundle := self._take(1):
+                self._deliver([_work(*bundle)])
         except Exception as error:
             self._failure = self._failure or error
 
@@ -91,19 +101,26 @@ class _Dealer:
 
     def _serve(self, finished: Future[Any] | None) -> None:
         try:
-            if finished is not None:
-                self._deliver(finished.result())
-            if (task := self._next()) is not None:
-                self._executor.submit(_call, task).add_done_callback(self._serve)
+            results, seconds = finished.result() if finished else ([], _BUNDLE_SECONDS)
+            self._deliver(results)
+            # Bundles grow slowly, as one quick task says little about the next.
+            size = min(math.ceil(_BUNDLE_SECONDS / max(seconds, 0.01)), len(results) + 1)
+            if bundle := self._take(size):
+                self._executor.submit(_work_through, bundle).add_done_callback(self._serve)
                 return
         except BaseException as error:  # a future would only log it
             self._failure = self._failure or error
         self._retired.release()
 
-    def _next(self) -> Any:
+    def _take(self, most: int) -> list[Any]:
+        """Fewer towards the end, so that the ranks finish together."""
         with self._lock:
-            return None if self._failure else next(self._tasks, None)
+            size = max(1, min(most, self._left // (4 * self._ranks)))
+            bundle = [] if self._failure else list(islice(self._tasks, size))
+            self._left -= len(bundle)
+            return bundle
 
-    def _deliver(self, result: Any) -> None:
+    def _deliver(self, results: list[Any]) -> None:
         with self._lock:
-            self._receive(result)
+            for result in results:
+                self._receive(result)

@@ -17,6 +17,7 @@ from ddhet.studies.batch import OK
 from ddhet.studies.cases import Cases, Key
 
 _LOG_FROM = 50  # the ratio of largest to smallest at which an axis turns logarithmic
+_LOG_FIGURES_FROM = 1000  # higher, so that one poor cell does not flatten the rest
 _MOST_TICKS, _MOST_TEXT_TICKS, _MOST_MARKERS = 6, 12, 60
 _COLOURS = colormaps["viridis"].with_extremes(bad="#D9D9D9")
 
@@ -72,9 +73,9 @@ def batch_figure(name: str, keys: Sequence[Key], cases: Cases, ledger: Ledger) -
         failed = ledger.done - ledger.statuses[OK]
         title = f"{style.plain(name)}: {len(cases):,} case{'s' * (len(cases) > 1)}"
         figure.suptitle(title + f", of which {failed:,} failed" * bool(failed))
-        columns = min(len(panels), 2)
+        columns, axes = min(len(panels), 2), None
         for place, (label, values) in enumerate(panels.items(), start=1):
-            axes = figure.add_subplot(-(-len(panels) // 2), columns, place)
+            axes = figure.add_subplot(-(-len(panels) // 2), columns, place, sharex=axes)
             if len(along) == 1:
                 _line(axes, along[0], label, values)
             else:
@@ -150,4 +151,4 @@ def _uneven(levels: Array) -> bool:
 
 def _spans_decades(values: Array) -> bool:
     finite = values[np.isfinite(values)]
-    return bool(len(finite) and 0 < _LOG_FROM * finite.min() <= finite.max())
+    return bool(len(finite) and 0 < _LOG_FIGURES_FROM * finite.min() <= finite.max())

@@ -38,12 +38,13 @@ def solve_batch(
     settings: Settings,
     figures_of: Callable[[Sweep], Mapping[str, float | None]],
     cases: Iterator[Case],
+    count: int,
     receive: Callable[[Outcome], None],
     comm: Any,
 ) -> None:
     """Every rank calls this. Only the root's `cases` and `receive` are used."""
     petsc()  # starting it is collective
-    hand_out(comm, partial(_solve, device, settings, figures_of), cases, receive)
+    hand_out(comm, partial(_solve, device, settings, figures_of), cases, count, receive)
 
 
 def _solve(

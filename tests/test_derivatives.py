@@ -147,3 +147,19 @@ def test_ladder_keeps_leaks_beside_conductances_1e60_larger(seed):
     through = float(g[neck] * ([0, *exact][neck] - exact[neck]))
     assert balance.through[neck, 0] == pytest.approx(through, rel=1e-9, abs=0)
     assert np.isfinite(node_fluxes(elements, balance)).all()
+
+
+def test_storage_terms_match_differences():
+    model, random = stack_model(), np.random.default_rng(3)
+    state = random.normal(size=(3, len(model.graph.volume)))
+    state[0] += neutral_potential(model.medium.log_states, model.medium.doping)
+
+    def terms(at):
+        found = Terms(model, at, 0.0)
+        found.add_storage(1e9, np.zeros(1))
+        return found
+
+    for field, step in enumerate(1e-5 * np.eye(3)[:, :, None]):
+        change = (terms(state + step).sink - terms(state - step).sink)[1:] / 2e-5
+        slopes = terms(state).slopes().sink[1:]
+        assert np.all(np.abs(change - slopes[:, field]) <= 1e-6 * np.abs(slopes).max(axis=1))

@@ -49,6 +49,7 @@ class Relaxation:
         self.rounds = 0
         self.newton_steps = 0
         self.context = Context()
+        self.time_step = (0.0, 0)  # the `inertia` and `previous` of a `Task`
         self.history: list[RoundRecord] | None = None
         self.residual_tolerance: float | None = None
 
@@ -60,7 +61,8 @@ class Relaxation:
         """
         newton = isinstance(self.rule, TangentTheta)
         rough = newton and self.interfaces.count > 0 and self.residual_tolerance is None
-        task = Task(first_field, last_field, light, _ROUGH_TOLERANCE if rough else _FINE_TOLERANCE)
+        tolerance = _ROUGH_TOLERANCE if rough else _FINE_TOLERANCE
+        task = Task(first_field, last_field, light, tolerance, *self.time_step)
         fields, values = task.fields, values.copy()
         best, best_round = np.inf, 0
         for number in range(_MAX_NEWTON_ROUNDS if newton and last_field > 0 else _MAX_ROUNDS):

@@ -7,7 +7,8 @@ from typing import Protocol
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.subdomain.protocol import FIELD_NAMES, damped
+from ddhet.subdomain.damping import damped, damped_fields
+from ddhet.subdomain.protocol import FIELD_NAMES
 
 
 class Round:
@@ -51,8 +52,11 @@ class TangentTheta:
     _POISSON_REACH = 10.0  # kT/q; alone, Poisson's equation is monotone and bears longer steps
 
     def step(self, round: Round) -> Array:
-        reach = self._POISSON_REACH if round.fields == FIELD_NAMES[:1] else 1.0
-        return reach * damped(round.correction / reach)
+        if round.fields == FIELD_NAMES[:1]:
+            return self._POISSON_REACH * damped(round.correction / self._POISSON_REACH)
+        first, width = FIELD_NAMES.index(round.fields[0]), len(round.fields)
+        by_field = round.correction.reshape(-1, width).T
+        return damped_fields(by_field, slice(first, first + width)).T.ravel()
 
 
 class FixedTheta:

@@ -15,10 +15,9 @@ def graded(thickness: float, nodes: int, *, core: float, screening: float, reach
         screening: Within `reach` of a face, the spacing is also kept to a part of this length.
     """
     depth = core * np.expm1(np.linspace(0, np.log1p(0.5 * thickness / core), _SAMPLES))
-    share = (
-        np.log1p(depth / core)
-        + (reach / screening) * np.arctan(depth / reach)
-        + 8 * depth / thickness
-    )
+    # The number of cells up to each depth, but for a factor. The weights are those that gave
+    # the smallest errors in J over many random cells.
+    share = np.log1p(depth / core) + 6 * depth / thickness
+    share += 0.5 * (reach / screening) * np.arctan(depth / reach)
     half = np.interp(np.linspace(0, 2 * share[-1], nodes)[: (nodes + 1) // 2], share, depth)
     return np.concatenate([half, thickness - half[: nodes // 2][::-1]])

@@ -39,8 +39,9 @@ class Crew:
         self._each(lambda place: self._members.append(build(share[place])))
 
     def solve(self, message: Array) -> Array:
-        first, last, light, tolerance = message[:4].tolist()
-        task, values = Task(int(first), int(last), light, tolerance), message[4:].reshape(-1, 2, 3)
+        first, last, light, tolerance, inertia, previous = message[:6].tolist()
+        task = Task(int(first), int(last), light, tolerance, inertia, int(previous))
+        values = message[6:].reshape(-1, 2, 3)
         reply = np.empty((len(values), ANSWER_LENGTH))
         answers = self._each(lambda place: self._members[place].solve(values[place], task))
         for row, answer in zip(reply, answers, strict=False):

@@ -11,8 +11,10 @@ _MAX_ORDER = 8
 _SMOOTH_WITHIN = 4.0  # kT/q; over more than this a polynomial predicts worse than a line
 _MAX_AMPLIFICATION = 600.0  # of errors in the known states, by the predictor
 _FIRST_STRIDE = 4.0
-_SHORTEST_STRIDE = 1e-3
-_MAX_FAILURES = 60
+_SHORTEST_STRIDE = 1e-2
+_MAX_FAILURES = 300
+_LEAP = 0.2  # past a turning point
+_MAX_TIME_STEPS = 400
 _MAX_FAILURES_FIXED_THETA = 2  # a shorter step does not make an unstable θ stable
 # ln of the fractions of full light from which a ramp may start.
 _DIM_LIGHTS = (0.0, -5.0, -15.0, -35.0, -70.0, -140.0, -280.0, -560.0)
@@ -49,11 +51,12 @@ class Path:
         self._simulation, self._conditions, self._unit = simulation, conditions, unit
         self._states, self._pinned = {place: start}, {place}
         self._stride = _FIRST_STRIDE * unit
+        self._leaps: list[float] = []
 
     def reach(self, target: float) -> State:
         """The solution at `target`. It stays valid until many more have been solved."""
         failures = 0
-        allowed = _MAX_FAILURES_FIXED_THETA if self._simulation.settings.theta else _MAX_FAILURES
+        fixed_theta = self._simulation.settings.theta is not None
         while target not in self._states:
             nearest = min(self._states, key=lambda place: abs(place - target))
             gap = target - nearest
@@ -72,8 +75,10 @@ class Path:
             except Diverged as reason:
                 failures += 1
                 self._stride = abs(place - nearest) / 4
-                if self._stride < _SHORTEST_STRIDE * self._unit or failures > allowed:
+                if failures > (_MAX_FAILURES_FIXED_THETA if fixed_theta else _MAX_FAILURES):
                     raise Stalled(self._states[nearest], reason) from None
+                if self._stride < _SHORTEST_STRIDE * self._unit:
+                    self._leap(nearest, target)
             else:
                 self._stride = max(self._stride, 2 * abs(place - nearest))
                 self._remember(place, state)
@@ -89,11 +94,26 @@ class Path:
         for place in self._states.keys() - self._pinned:
             self._simulation.release(self._states.pop(place))
 
+    def _leap(self, nearest: float, target: float) -> None:
+        """Go on where the branch of solutions ends, as the device itself would: in time."""
+        self._stride = _LEAP * self._unit
+        gap, origin = target - nearest, self._states[nearest]
+        place = target if abs(gap) <= self._stride else nearest + math.copysign(self._stride, gap)
+        try:
+            state = settle(self._simulation, *self._conditions(place), origin)
+        except Diverged as reason:
+            raise Stalled(origin, reason) from None
+        self._remember(place, state)
+        self._leaps.append((nearest + place) / 2)
+        self._simulation.leaps.append((origin, state))
+
     def _stencil(self, target: float) -> list[float]:
         """The known places to predict from, nearest first."""
         nearest, *others = sorted(self._states, key=lambda place: abs(place - target))
         chosen, gap = [nearest], abs(nearest - target)
         for place in others:
+            if any((place - leap) * (nearest - leap) < 0 for leap in self._leaps):
+                continue  # on another branch
             smooth = abs(place - target) <= _SMOOTH_WITHIN * self._unit
             if len(chosen) > _MAX_ORDER or (len(chosen) > 1 and not smooth):
                 break
@@ -112,6 +132,25 @@ class Path:
             others = self._states.keys() - self._pinned
             farthest = max(others, key=lambda other: abs(other - place))
             self._simulation.release(self._states.pop(farthest))
+
+
+def settle(simulation: Simulation, voltage: float, light: float, start: State) -> State:
+    """The steady state that the device reaches from `start`, by ever longer steps in time."""
+    state, inertia, reason = start, 1e9, Diverged("the device does not settle to a steady state")
+    for _ in range(_MAX_TIME_STEPS):
+        try:
+            later = simulation.solve(voltage, light, [state], [1.0], inertia)
+        except Diverged as error:
+            inertia, reason = 8 * (inertia or 1e-6), error
+            if inertia > 1e18:
+                break
+            continue
+        if state is not start:
+            simulation.release(state)
+        if not inertia:
+            return later
+        state, inertia = later, inertia / 3 if inertia > 1e-6 else 0.0
+    raise reason
 
 
 def illuminate(simulation: Simulation, dark: State) -> State:

@@ -19,7 +19,7 @@ from ddhet.studies.profiles import gather
 from ddhet.studies.results import Effort, History, Sweep
 from ddhet.studies.sensitivity import parameters, sensitivities
 from ddhet.studies.settings import Settings
-from ddhet.studies.simulation import Simulation, simulate
+from ddhet.studies.simulation import Simulation, State, simulate
 from ddhet.studies.sweep import Merit, Sweeper, current_scale
 from ddhet.subdomain.runtime import petsc
 
@@ -54,6 +54,17 @@ def mesh_error(fine: Sweep, coarse: Sweep) -> float:
         if voltage in solved
     ]
     return float(max(differences)) / ((fine.solver.nodes / coarse.solver.nodes) ** 2 - 1)
+
+
+def _warn_of_leap(before: State, after: State) -> None:
+    if before.light == after.light and abs(after.current - before.current) > 0.3 * abs(
+        before.current
+    ):
+        warnings.warn(
+            f"the current jumps from {before.current:.3g} to {after.current:.3g} mA/cm² near "
+            f"{after.voltage:.3f} V: the curve is S-shaped there, with more than one steady state",
+            stacklevel=2,
+        )
 
 
 class _Study:
@@ -122,6 +133,8 @@ class _Study:
                 merit = sweeper.merit()
             except ConvergenceError as error:
                 failure = failure or error
+            for before, after in simulation.leaps:
+                _warn_of_leap(before, after)
         sweep = self._result(simulation, sweeper, merit, with_profiles=checked is None)
         if failure:
             failure.partial = sweep

@@ -13,7 +13,7 @@ from ddhet.physics.medium import debye_length, medium_of, thermal_voltage
 from ddhet.studies.settings import Settings
 
 _NODES_PER_LAYER = 250
-_CORE = 1e-8  # cm; an accumulation layer at a band offset can be this thin
+_CORE = 3e-9  # cm; carriers trapped at a band offset form a sheet this thin
 
 
 def first_node_count(device: Device, settings: Settings) -> int:

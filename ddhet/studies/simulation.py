@@ -76,6 +76,7 @@ class Simulation:
         )
         if settings.history:
             self.relaxation.history = []
+        self.leaps: list[tuple[State, State]] = []  # where a branch of solutions was left
         self._free_slots: list[int] = []
         self._slots_made = 0
 
@@ -85,9 +86,18 @@ class Simulation:
         return self._kept(0.0, 0.0, lambda: self.relaxation.relax(guess, 0, 0, 0.0))
 
     def solve(
-        self, voltage: float, light: float, known: Sequence[State], weights: Sequence[float]
+        self,
+        voltage: float,
+        light: float,
+        known: Sequence[State],
+        weights: Sequence[float],
+        inertia: float = 0.0,
     ) -> State:
-        """Solve from a weighted mean of known states, or raise `Diverged`."""
+        """Solve from a weighted mean of known states, or raise `Diverged`.
+
+        With `inertia`, in 1/s, take one implicit step in time from the first known state.
+        """
+        self.relaxation.time_step = (inertia, known[0].slot)
         self.team.recall([state.slot for state in known], weights)
         ends = np.array([state.solution.values for state in known])
         values = ends[0] + (np.asarray(weights) @ (ends - ends[0]).reshape(len(ends), -1)).reshape(

@@ -52,7 +52,12 @@ class Terms:
         self.resistance[0], self.resistance[1:] = model.elastance, self._carriers.resistance
         self.drive = np.empty_like(rise)
         self.drive[0], self.drive[1:] = rise[0] - model.jump, self._carriers.drive
-        self._model = model
+        self._model, self._inertia = model, 0.0
+
+    def add_storage(self, inertia: float, earlier: Array) -> None:
+        """Make these the terms of an implicit Euler step of 1/`inertia` s from earlier densities."""
+        self.sink[1:] += inertia * self._model.graph.volume * (self.density - earlier)
+        self._inertia = inertia
 
     def rescale(self, resistance: Array) -> None:
         """Write the same edge laws with another state's resistances, to compare with that state."""
@@ -75,6 +80,10 @@ class Terms:
         sink[:2, 0] = -sink[:2, 1] - sink[:2, 2]
         sink[:2] *= model.graph.volume
         sink[2] = sink[1]
+        if self._inertia:
+            stored = self._inertia * model.graph.volume * CARRIER_SIGN * self.density
+            sink[1:, 0] -= stored
+            sink[[1, 2], [1, 2]] += stored
 
         own = np.empty((2, *self.drive.shape))
         own[0, 0], own[1, 0] = -1.0, 1.0

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.device.stack import Device
-from ddhet.physics.statistics import neutral_potential
+from ddhet.physics.statistics import band_exponent, densities, neutral_potential
 from ddhet.subdomain.condense import Condensed
 from ddhet.subdomain.equations import Terms
 from ddhet.subdomain.mixed import MixedSystem, has_floating_well
@@ -101,20 +102,24 @@ class MaterialSubdomain:
 
     def _linearised_solution(self, task: Task) -> Condensed | None:
         """Solve with the quicker unknowns if they are safe, before and after; else the others."""
-        start = self._state.copy()
-        terms = Terms(self._model, start, task.light)
+        start, terms = self._state.copy(), self._terms(task, self._state)
         if not has_floating_well(terms, task.fields):
             newton = self._run(NodalSystem, task, terms)
-            # Within one short step, no well can have formed.
-            if newton and (newton.steps == 1 or not has_floating_well(newton.terms, task.fields)):
+            if newton and newton.steps == 1:  # within one short step, no well can have formed
                 return Condensed(newton, task, self._model.ends, self._ports)
-            if not newton and not has_floating_well(
-                Terms(self._model, self._state, task.light), task.fields
-            ):
-                return None
+            if not has_floating_well(self._terms(task, self._state), task.fields):
+                return newton and Condensed(newton, task, self._model.ends, self._ports)
             self._state[:] = start
         newton = self._run(MixedSystem, task, terms)
-        return Condensed(newton, task, self._model.ends, self._ports) if newton else None
+        return newton and Condensed(newton, task, self._model.ends, self._ports)
+
+    def _terms(self, task: Task, potentials: Array) -> Terms:
+        terms = Terms(self._model, potentials, task.light)
+        if task.inertia:
+            earlier = self._slots[task.previous]
+            band = band_exponent(self._model.medium.log_states, earlier[0])
+            terms.add_storage(task.inertia, densities(band, earlier[1:]))
+        return terms
 
     def _run(self, unknowns: type[System], task: Task, terms: Terms) -> Newton | None:
         key = (unknowns, task.first_field, task.last_field)
@@ -123,6 +128,6 @@ class MaterialSubdomain:
                 self._model, unknowns(self._model, task.fields), self._prefix
             )
         newton = self._solvers[key]
-        converged = newton.solve(self._state, terms, task.light, task.tolerance)
+        converged = newton.solve(self._state, terms, partial(self._terms, task), task.tolerance)
         self._steps += newton.steps
         return newton if converged else None

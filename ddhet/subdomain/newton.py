@@ -1,15 +1,16 @@
 """Newton's method for some fields of one subdomain, as a PETSc SNES."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ddhet.arrays import Array, Indices
+from ddhet.subdomain.damping import damped_fields
 from ddhet.subdomain.equations import Slopes, Terms
 from ddhet.subdomain.mixed import MixedSystem
 from ddhet.subdomain.model import Model
-from ddhet.subdomain.protocol import damped
 from ddhet.subdomain.runtime import petsc
 from ddhet.subdomain.system import System
 
@@ -66,11 +67,13 @@ class Newton:
         snes.setConvergenceTest(self._test)
         return snes
 
-    def solve(self, potentials: Array, terms: Terms, light: float, tolerance: float) -> bool:
+    def solve(
+        self, potentials: Array, terms: Terms, evaluate: Callable[[Array], Terms], tolerance: float
+    ) -> bool:
         """Solve in place, holding the ends and the other fields, until a step is within
-        `tolerance`. `terms` are those at the start. False if that failed."""
+        `tolerance`. `terms` are `evaluate` at the start. False if that failed."""
         self._latest, self._moved = terms, False
-        self._potentials, self._light, self._tolerance = potentials, light, tolerance
+        self._potentials, self._evaluate, self._tolerance = potentials, evaluate, tolerance
         self._max_steps = self._snes.getTolerances()[3]
         self.step_size = math.inf
         with self._vectors[0] as unknowns:
@@ -127,7 +130,7 @@ class Newton:
         vector = unknowns.array_r
         if self._moved:
             self._potentials[self.fields] = self.system.potentials(vector)
-            self._latest = Terms(self._model, self._potentials, self._light)
+            self._latest = self._evaluate(self._potentials)
         self._moved = True
         if self.step_size <= self._tolerance:
             self._latest.rescale(self.terms.resistance)  # the scale of the factors, for `polish`
@@ -142,11 +145,11 @@ class Newton:
     def _damp(self, unknowns: Any, direction: Any) -> bool:
         """Damp the potentials' part of the direction, which SNES is about to subtract."""
         vector = direction.array
-        step = vector[:: self.system.stride]
-        self.system.potentials(vector)[:, self._model.ends] = 0.0
+        step = self.system.potentials(vector)
+        step[:, self._model.ends] = 0.0
         self.step_size = float(np.abs(step).max())
         if self.step_size > self._tolerance:
-            step[:] = damped(step)
+            step[:] = -damped_fields(np.negative(step, order="C"), self.fields)
         if self.step_size > 1 and isinstance(self.system, MixedSystem):
             # The fluxes of a step that was cut short are wild. The next step does not depend
             # on them, except through their rounding errors.

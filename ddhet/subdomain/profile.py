@@ -38,7 +38,7 @@ def interior_of(
         faces = integrate_flux(terms.sink[1 + carrier], end * count, end_flux[end, 1 + carrier])
         flux[carrier] = faces[:-1] - before * net_rate
     electrons, holes = -terms.drive[1:] / terms.resistance[1:]
-    last_digits = 8 * np.finfo(float).eps * np.maximum(np.abs(potentials[1:, graph.tail]), 1.0)
+    last_digits = 1e-13 * np.maximum(np.abs(potentials[1:, graph.tail]), 1.0)
     rounding = (last_digits / terms.resistance[1:]).sum(axis=0)
     rounding += 1e-9 * np.minimum(np.abs(electrons), np.abs(holes))  # where the two cancel
     parts = []

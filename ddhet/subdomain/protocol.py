@@ -6,8 +6,6 @@ A subdomain has a left and a right end. `values` are the potentials (ψ, φn, φ
 
 from typing import NamedTuple
 
-import numpy as np
-
 from ddhet.arrays import Array
 
 FIELD_NAMES: tuple[str, ...] = ("psi", "phi_n", "phi_p")
@@ -26,6 +24,9 @@ class Task(NamedTuple):
     last_field: int  # to this one are solved; the others stay as they are
     light: float  # the fraction of full generation
     tolerance: float  # on the last Newton step, kT/q
+    # For an implicit step in time: 1/Δt in 1/s, and the slot of the state that it starts from.
+    inertia: float = 0.0
+    previous: int = 0
 
     @property
     def fields(self) -> slice:
@@ -41,9 +42,3 @@ class Answer(NamedTuple):
     # `polish`, the further step that was taken with the same Jacobian.
     last_step: float  # infinite if the solve failed
     polish: float = 0.0
-
-
-def damped(step: Array) -> Array:
-    """sign(d) ln(1 + |d|): Newton's step where it is small, and the exact change of a
-    potential where Newton predicts that its density grows by the factor 1 + d."""
-    return np.copysign(np.log1p(np.abs(step)), step)

@@ -1,0 +1,72 @@
+"""Seeded random cells, and one cell for each way in which they have been hard to solve."""
+
+import pytest
+from random_cells import FAMILIES, random_cell
+from support import difference
+
+import ddhet
+
+
+def both_methods(device, per_layer=80):
+    nodes = per_layer * len(device.layers)
+    coupled, monolithic = (
+        ddhet.jv(device, nodes=nodes, method=m) for m in ("coupled", "monolithic")
+    )
+    assert difference(coupled.current, monolithic.current, monolithic.jsc) < 1e-8
+    assert max(coupled.current_imbalance, monolithic.current_imbalance) < 1e-5
+    return coupled
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("family", FAMILIES)
+def test_random_cells_converge_to_one_answer(family, seed):
+    both_methods(random_cell(seed, family))
+
+
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        pytest.param("sun", 11, id="pivoting must not mix the fields"),
+        pytest.param("sun", 28, id="a continuous interface with a barrier of 2 eV"),
+        pytest.param("undoped", 34, id="a photocurrent of 1e-17 of the generated one"),
+    ],
+)
+def test_cells_that_need_precision(family, seed):
+    assert both_methods(random_cell(seed, family)).jsc > 0
+
+
+def test_a_sharp_front_of_injected_carriers():
+    curve = ddhet.jv(random_cell(164, "dark"), nodes=600, method="monolithic")
+    assert all(curve.current[1:] > curve.current[:-1])
+    assert curve.current_imbalance < 1e-6
+
+
+def test_a_curve_that_turns_back_is_followed_to_its_other_branch():
+    with pytest.warns(UserWarning, match="S-shaped"):
+        curve = both_methods(random_cell(140, "dark"), per_layer=150)
+    assert curve.current[-1] > 100 * curve.current[-2]
+
+
+@pytest.mark.parametrize("seed", [5, 7, 13])
+def test_the_default_mesh_is_close_to_one_eight_times_finer(seed):
+    device = random_cell(seed)
+    curve = ddhet.jv(device)
+    fine = ddhet.jv(device, nodes=8 * curve.solver.nodes, method="monolithic")
+    error = difference(curve.current, fine.current, fine.jsc)
+    assert error < 2e-3
+    assert error == pytest.approx(curve.mesh_error, rel=0.5)
+
+
+@pytest.mark.parametrize("method", ["coupled", "gummel", "monolithic"])
+def test_a_floating_base_in_a_wide_gap_settles_where_symmetry_puts_it(method):
+    # The base conducts some 1e45 times better than it leaks. Reversing the bias must mirror it.
+    layers = [ddhet.Layer(material="ZnS", thickness=1, doping=d) for d in (1e18, -1e17, 1e18)]
+    device = ddhet.Device(layers)
+    forward, reverse = (ddhet.jv(device, [v], method=method, nodes=300) for v in (0.5, -0.5))
+    assert forward.current[0] > 0
+    assert reverse.current == pytest.approx(-forward.current, rel=1e-8, abs=0)
+    # The reverse-biased junction takes nearly all of the voltage: the holes stay within a few
+    # kT of the other contact, 0 V in one case and -0.5 V in the other.
+    level = forward.profiles["last_bias"].efp[150]
+    assert -0.1 < level < 0
+    assert reverse.profiles["last_bias"].efp[149] == pytest.approx(0.5 + level, abs=1e-8)

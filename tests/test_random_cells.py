@@ -65,8 +65,8 @@ def test_a_floating_base_in_a_wide_gap_settles_where_symmetry_puts_it(method):
     forward, reverse = (ddhet.jv(device, [v], method=method, nodes=300) for v in (0.5, -0.5))
     assert forward.current[0] > 0
     assert reverse.current == pytest.approx(-forward.current, rel=1e-8, abs=0)
-    # The reverse-biased junction takes nearly all of the voltage: the holes stay within a few
-    # kT of the other contact, 0 V in one case and -0.5 V in the other.
+    # The reverse-biased junction takes most of the voltage: the other needs only some 2 kT
+    # for each factor of e by which its recombination must grow.
     level = forward.profiles["last_bias"].efp[150]
-    assert -0.1 < level < 0
+    assert -0.2 < level < 0
     assert reverse.profiles["last_bias"].efp[149] == pytest.approx(0.5 + level, abs=1e-8)

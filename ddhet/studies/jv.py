@@ -158,8 +158,8 @@ class _Study:
         )
         profiles, imbalances = {}, []
         for name, state in sweeper.states.items() if with_profiles else ():
-            profiles[name], departure = gather(simulation, state)
-            imbalances.append(departure / current_scale(self._device, state.current, merit.jsc))
+            profiles[name], imbalance = gather(simulation, state)
+            imbalances.append(imbalance)
         solved = [voltage for voltage in sweeper.voltages if voltage in sweeper.currents]
         return Sweep(
             self._device,

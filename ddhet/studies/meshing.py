@@ -38,9 +38,9 @@ def place_nodes(
     if uniform:
         return [np.linspace(0, *layer) for layer in zip(thickness, counts, strict=True)]
     screening = debye_length(medium_of(device.layers, device.temperature))
-    # The widest depletion: a drop of the gap, and of the largest reverse bias.
-    reverse = -min([0.0, *(voltages or ())])
-    drop = np.array([layer.bandgap + reverse for layer in device.layers])
+    # The widest depletion: a drop of the gap, or of the largest bias.
+    bias = max(map(abs, voltages or [0.0]))
+    drop = np.array([max(layer.bandgap, bias) for layer in device.layers])
     reach = screening * np.sqrt(2 * drop / thermal_voltage(device.temperature))
     return [
         graded(width, count, core=_CORE, screening=length, reach=depth)

@@ -10,7 +10,7 @@ from ddhet.subdomain.profile import Interior
 
 
 def gather(simulation: Simulation, state: State) -> tuple[Profile, float]:
-    """A state's profile, and the largest departure from constant current in it, mA/cm²."""
+    """A state's profile, and how far its current is from constant, over its largest Jn or Jp."""
     device, interfaces = simulation.device, simulation.interfaces
     end_flux = list(state.solution.flux.reshape(-1, 2, 3))
     answers = simulation.team.ask("interior", state.slot, state.light, each=end_flux)
@@ -44,4 +44,5 @@ def gather(simulation: Simulation, state: State) -> tuple[Profile, float]:
         jp=0.0 + forward * flux[1, once],
     )
     departure = np.abs(forward * edge_flux - state.current) - abs(forward) * edge_rounding
-    return profile, float(departure.max(initial=0.0))
+    largest = np.nanmax(np.abs([profile.jn, profile.jp]), initial=1e-300)
+    return profile, float(departure.max(initial=0.0) / largest)

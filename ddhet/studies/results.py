@@ -87,7 +87,7 @@ class Sweep:
             in the dark "last_bias".
         mesh_error: The estimated discretisation error of `current`, relative to max(|J|, Jsc).
         current_imbalance: How far the total current on any edge of a profile, recomputed from
-            its potentials, is from the terminal current, on the same scale.
+            its potentials, is from the terminal current, relative to the largest Jn or Jp.
         sensitivity: By parameter key, if asked for.
         history: If asked for.
     """

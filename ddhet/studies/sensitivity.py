@@ -127,8 +127,8 @@ class _Variant:
     def __init__(self, simulation: Simulation, device: Device) -> None:
         layout, settings = simulation.layout, simulation.settings
         self.device = replace(device, voltages=None)
-        counts, reverse = [len(nodes) for nodes in layout.mesh], simulation.device.voltages
-        mesh = place_nodes(device, counts, settings.uniform_mesh, reverse)
+        counts, biases = [len(nodes) for nodes in layout.mesh], simulation.device.voltages
+        mesh = place_nodes(device, counts, settings.uniform_mesh, biases)
         self.spans = Layout(device, settings, mesh, layout.ranks).spans
         self.interfaces = Interfaces(device, layout.end_layers)
 

@@ -55,7 +55,7 @@ class Terms:
         self._model, self._inertia = model, 0.0
 
     def add_storage(self, inertia: float, earlier: Array) -> None:
-        """Make these the terms of an implicit Euler step of 1/`inertia` s from earlier densities."""
+        """Add the terms of an implicit Euler step of 1/`inertia` s from earlier densities."""
         self.sink[1:] += inertia * self._model.graph.volume * (self.density - earlier)
         self._inertia = inertia
 

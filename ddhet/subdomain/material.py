@@ -45,7 +45,8 @@ class MaterialSubdomain:
             if last and last.task == task and last.distance < min(_REUSE_WITHIN, task.tolerance):
                 last.newton.resume()
             else:
-                last = self._last = self._linearised_solution(task)
+                newton, ends = self._solution(task), self._model.ends
+                last = self._last = Condensed(newton, task, ends, self._ports) if newton else None
             if last is not None:
                 terms, polish = last.answer()
                 if np.isfinite(terms).all():
@@ -100,18 +101,17 @@ class MaterialSubdomain:
             self._last.follow(values - self._state[:, ends].T, self._state)
         self._state[:, ends] = values.T
 
-    def _linearised_solution(self, task: Task) -> Condensed | None:
+    def _solution(self, task: Task) -> Newton | None:
         """Solve with the quicker unknowns if they are safe, before and after; else the others."""
         start, terms = self._state.copy(), self._terms(task, self._state)
         if not has_floating_well(terms, task.fields):
             newton = self._run(NodalSystem, task, terms)
             if newton and newton.steps == 1:  # within one short step, no well can have formed
-                return Condensed(newton, task, self._model.ends, self._ports)
+                return newton
             if not has_floating_well(self._terms(task, self._state), task.fields):
-                return newton and Condensed(newton, task, self._model.ends, self._ports)
+                return newton
             self._state[:] = start
-        newton = self._run(MixedSystem, task, terms)
-        return newton and Condensed(newton, task, self._model.ends, self._ports)
+        return self._run(MixedSystem, task, terms)
 
     def _terms(self, task: Task, potentials: Array) -> Terms:
         terms = Terms(self._model, potentials, task.light)

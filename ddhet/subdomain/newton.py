@@ -1,7 +1,7 @@
 """Newton's method for some fields of one subdomain, as a PETSc SNES."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -95,12 +95,12 @@ class Newton:
         self.system.potentials(self._arrays[0])[:] = self._potentials[self.fields]
         self._residual(self._snes, self._vectors[0], self._vectors[1])
 
-    def polish(self, necks: Indices) -> tuple[Array, Array, Array]:
+    def polish(self, necks: Sequence[Indices]) -> tuple[Array, list[Array], Array]:
         """One more step, almost free: with the old factors and the latest residual.
 
         Returns the sinks and the fluxes at `necks` before it, and the step as `back_solve` would.
         """
-        flux = self.system.flux(self._latest, self._arrays[0], necks)
+        flux = [self.system.flux(self._latest, self._arrays[0], edges) for edges in necks]
         self._ksp.solve(self._vectors[1], self._vectors[3])
         step = np.negative(self._arrays[3], out=self._arrays[3])
         self.system.potentials(step)[:, self._model.ends] = 0.0

@@ -40,7 +40,6 @@ def interior_of(
     electrons, holes = -terms.drive[1:] / terms.resistance[1:]
     last_digits = 1e-13 * np.maximum(np.abs(potentials[1:, graph.tail]), 1.0)
     rounding = (last_digits / terms.resistance[1:]).sum(axis=0)
-    rounding += 1e-9 * np.minimum(np.abs(electrons), np.abs(holes))  # where the two cancel
     parts = []
     for region, slab in enumerate(span.slabs, start=int(span.contacts[0])):
         inside = graph.region == region

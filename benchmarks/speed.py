@@ -4,6 +4,7 @@ Each time is the least of several, and the two sides of a ratio take turns.
 """
 
 import argparse
+import functools
 import json
 import tempfile
 from collections.abc import Callable
@@ -12,7 +13,6 @@ from pathlib import Path
 import numpy as np
 from jobs import HERE, ddhet_summary, python, table
 
-REFERENCE = json.loads((HERE.parent / "tests/data/reference/cigs_cds.json").read_text())
 SWEEP = ("--voltages", "0:0.75:0.01")
 PROPERTIES = ("thickness", "doping", "generation", "permittivity", "bandgap", "nc", "nv")
 PROPERTIES += ("diffusivity_n", "lifetime_n")
@@ -22,10 +22,15 @@ KEYS = ["temperature", *(f"layer.{name}.{key}" for name in ("CdS", "CIGS") for k
 Job = Callable[[], tuple[float, str]]  # returns its cost, and a remark
 
 
+@functools.cache
+def converged() -> np.ndarray:
+    """The currents on so fine a mesh that its error is far below any being measured."""
+    return np.array(ddhet_summary(*SWEEP, "--nodes", 60_000, ranks=3)["current_mA_cm2"])
+
+
 def error(current: list[float]) -> str:
-    expected = np.array(REFERENCE["current_mA_cm2"])
-    scale = np.maximum(np.abs(expected), REFERENCE["jsc_mA_cm2"])
-    return f"error {np.max(np.abs(current - expected) / scale):.1e}"
+    scale = np.maximum(np.abs(converged()), abs(converged()[0]))
+    return f"error {np.max(np.abs(current - converged()) / scale):.1e}"
 
 
 def ours(nodes: int, ranks: int = 3, *more: str) -> Job:

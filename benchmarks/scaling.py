@@ -30,13 +30,14 @@ if world.rank == 0: print(best / 1000)
 
 
 def write_stack(layers: int, folder: str) -> Path:
-    """CdS on an absorber of CIGS alloys whose conduction band steps up and down by 30 meV."""
+    """CdS on CIGS alloys whose conduction band steps up and down by 30 meV."""
     text = '[[layer]]\nmaterial = "CdS"\nthickness = 0.2\ndoping = 2e17\n'
     for index in range(1, layers):
         step = 0.03 * (index % 2 == 0)
         text += (
             f'[[layer]]\nname = "{index}"\nmaterial = "CIGS"\nthickness = {2 / (layers - 1)}\n'
-            f"doping = -2e16\ngeneration = 1e21\naffinity = {4.35 - step}\nbandgap = {1.16 + step}\n"
+            "doping = -2e16\ngeneration = 1e21\n"
+            f"affinity = {4.35 - step}\nbandgap = {1.16 + step}\n"
             f'[[interface]]\nbetween = ["{index - 1 or "CdS"}", "{index}"]\n'
             f'transport = "thermionic"\ndelta_psi = {0.74 * (index == 1)}\n'
         )

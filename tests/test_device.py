@@ -125,8 +125,14 @@ def test_too_many_layers_are_refused():
         re.sub(r"(?m)^\[*\w+", lambda key: key[0].upper(), CELL).replace("CdS", "cds"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
 def test_files_read_alike_however_they_were_saved(saved):
     assert loaded(saved) == loaded(CELL)
+
+
+def test_a_guessed_code_page_is_told():
+    with pytest.warns(UnicodeWarning, match="cell.toml is not UTF-8"):
+        loaded(CELL.encode("cp1252"))
 
 
 @settings(max_examples=300)

@@ -1,6 +1,7 @@
 """Matching what a user typed against the names that exist."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 from ddhet.device.limits import MAX_NAME_LENGTH
@@ -33,8 +34,8 @@ def checked_name(name: object) -> str:
     if not isinstance(name, str) or not name.strip():
         raise DeviceError(f'name = {shown(name)} must be text in quotes, such as "absorber"')
     name = " ".join(name.split())
-    if len(name) > MAX_NAME_LENGTH or not name.isprintable():
+    if len(name) > MAX_NAME_LENGTH or {"Cc", "Cs"} & set(map(unicodedata.category, name)):
         raise DeviceError(
-            f"name = {shown(name)} must have at most {MAX_NAME_LENGTH} printable characters"
+            f"name = {shown(name)} must have at most {MAX_NAME_LENGTH} characters, and no control codes"
         )
     return name

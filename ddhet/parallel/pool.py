@@ -32,7 +32,7 @@ def hand_out(
     count: int,
     receive: Callable[[Any], None],
 ) -> None:
-    """Have some rank do `work` on each of the root's `count` tasks, and the root `receive` it.
+    """Do `work` on each of the root's `count` tasks, and have the root `receive` the results.
 
     Every rank calls this. Tasks are drawn only as ranks come free, and no rank spins.
     The first exception ends the handing out, and is raised on every rank.

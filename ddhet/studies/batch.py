@@ -1,5 +1,7 @@
 """Solving the cases of a batch, each on one rank."""
 
+import gc
+import itertools
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -18,6 +20,10 @@ from ddhet.studies.settings import Settings
 from ddhet.subdomain.runtime import petsc
 
 OK, INVALID, NOT_CONVERGED, ERROR = "ok", "invalid", "not converged", "error"
+
+# A solve leaves reference cycles, some of which Python would keep for thousands of cases.
+_CASES_PER_COLLECTION = 100
+_started = itertools.count(1)
 
 Case = tuple[int, Mapping[str, Value]]  # its number and its values
 
@@ -53,6 +59,8 @@ def _solve(
     figures_of: Callable[[Sweep], Mapping[str, float | None]],
     case: Case,
 ) -> Outcome:
+    if next(_started) % _CASES_PER_COLLECTION == 0:
+        gc.collect()
     number, values = case
     sweep: Sweep | None = None
     try:

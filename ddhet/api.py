@@ -15,7 +15,7 @@ from ddhet.formats.summary import figure_rows, summary_of
 from ddhet.report.bundle import RESULT_FILES, write_results
 from ddhet.studies.observer import Observer
 from ddhet.studies.results import Sweep
-from ddhet.studies.settings import Settings
+from ddhet.studies.settings import Settings, check_flag
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -115,6 +115,7 @@ def jv(
     )
     if voltages is not None:
         device = replace(device, voltages=voltages)
+    check_flag("dark", dark)
     if dark:
         device = in_the_dark(device)
     try:

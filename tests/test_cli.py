@@ -39,6 +39,20 @@ def test_petsc_options_reach_one_layer():
     assert "layer1_" not in result.stdout
 
 
+@pytest.mark.parametrize(
+    ("option", "printed"), [("-snes_view", "SNES Object"), ("-log_view", "MatLUFactorNum")]
+)
+def test_petsc_options_that_are_read_late_or_early(option, printed):
+    result = cli(*QUICK, option, "si-gaas")
+    assert printed in result.stdout
+    assert "si-gaas: GaAs | Si" in result.stdout
+
+
+def test_a_refused_petsc_option_is_bad_input():
+    result = cli(*QUICK, "-pc_type", "nonsense", ranks=3)
+    assert (result.returncode, result.stderr.count("nonsense")) == (2, 1)
+
+
 def test_a_summary_reruns_to_the_same_result():
     first = summary(
         "zno-cds-cigs",
@@ -87,6 +101,7 @@ def test_results_are_overwritten_only_when_asked():
         (["exmples"], "ddhet examples", 1),
         (["missing.toml"], "no such file", 1),
         (["--nodes", "1e9"], "1,000,000", 1),
+        (["-layer3_snes_monitor"], "unknown prefix", 1),
         (["--theta", "0.1"], "gummel", 1),
         (["--set", "temperature"], "KEY=VALUE", 1),
     ],
@@ -100,7 +115,9 @@ def test_bad_input_is_told_once_before_any_solving(words, message, ranks):
 
 
 def test_a_diverging_theta_says_what_to_try():
-    result = cli("si-si", "--method", "gummel", "--theta", "0.25", *QUICK, ranks=3)
+    result = cli("si-si", "--method", "gummel", "--theta", "0.25", *QUICK, "--history", ranks=3)
+    assert json.loads(Path("results/si-si/summary.json").read_text())["status"] == "not converged"
+    assert len(Path("results/si-si/history.csv").read_text().splitlines()) > 2
     assert result.returncode == 3
     assert result.stderr.count("no convergence at equilibrium") == 1
     assert "another theta" in result.stderr

@@ -196,6 +196,12 @@ def test_overrides():
         device.with_values({"layer.CIGS.dopping": 1})
 
 
+def test_interfaces_follow_a_layer_whose_material_or_name_is_set():
+    device = ddhet.load("cigs-cds", {"layer.CIGS.material": "Si", "layer.1.name": "window"})
+    assert (device.layers[1].bandgap, device.interfaces[0].delta_psi) == (1.1, 0.74)
+    assert device.interfaces[0].between == ("window", "CIGS")
+
+
 def test_defaults():
     layers = [
         ddhet.Layer(material=m, thickness=1, doping=d)

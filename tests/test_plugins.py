@@ -47,6 +47,11 @@ class Raises(Resistor):
         raise OverflowError("boom")
 
 
+class Exits(Resistor):
+    def solve(self, values, light):
+        raise SystemExit(0)
+
+
 class ReturnsNan(Resistor):
     def solve(self, values, light):
         return np.full((2, 3), np.nan)
@@ -77,6 +82,17 @@ def test_any_rule_gives_the_same_curve(rule, method):
     )
     assert difference(other.current, usual.current) < 1e-8
     assert other.solver.newton_steps != usual.solver.newton_steps
+
+
+def test_a_rule_is_checked_and_never_half_recorded():
+    device = ddhet.load("si-gaas")
+    with pytest.raises(ddhet.DeviceError, match="positive"):
+        ddhet.FixedTheta(-1)
+    with pytest.raises(ddhet.DeviceError, match="as long as"):
+        ddhet.jv(device, [0], nodes=20, rule=type("Forgetful", (), {"step": lambda *_: None}))
+    ddhet.jv(device, [0], nodes=20, rule=ddhet.Anderson(depth=2)).save("out", plots=False)
+    assert "name a rule" in cli("out/summary.json").stderr
+    assert summary("out/summary.json", "--rule", "tangent")["settings"]["rule"] == "tangent"
 
 
 def test_anderson_solves_a_linear_problem_from_residuals_alone():
@@ -119,6 +135,7 @@ def test_a_black_box_in_series_obeys_ohm(solver):
     ("solver", "status", "message"),
     [
         ("Raises", 1, "OverflowError: boom"),
+        ("Exits", 1, "SystemExit"),
         ("ReturnsNan", 1, "NaN"),
         ("ReturnsTooLittle", 1, "shape"),
         ("NeverConverges", 3, "no convergence"),

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ddhet.errors import DeviceError
+from ddhet.formats.device_file import examples
 from ddhet.version import __version__
 
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w*_\w+|-info")
@@ -14,7 +15,14 @@ _KEY = re.compile(r"(?i)(layer|interface|contact)\.|temperature$")
 _NEGATIVE_NUMBER = re.compile(r"-[\d.]")
 
 
+class Finished(Exception):
+    """The help or the version was printed, and there is nothing more to do."""
+
+
 class _Parser(argparse.ArgumentParser):
+    def exit(self, status: int = 0, message: str | None = None) -> NoReturn:
+        raise Finished
+
     def error(self, message: str) -> NoReturn:
         raise DeviceError(f"{message}; see '{self.prog} --help'")
 
@@ -41,13 +49,14 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _split(words: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Ours and PETSc's. Everything from PETSc's first option to our next flag is PETSc's."""
+    """Ours and PETSc's. Everything from PETSc's first option to our next flag is PETSc's,
+    unless it names a device."""
     ours: list[str] = []
     theirs: list[str] = []
     in_petsc = False
     for word in words:
         in_petsc = bool(_PETSC_OPTION.fullmatch(word)) or (in_petsc and not word.startswith("--"))
-        if in_petsc:
+        if in_petsc and not (word.endswith((".toml", ".json")) or word in examples()):
             theirs.append(word)
         elif _NEGATIVE_NUMBER.match(word) and ours and re.fullmatch(r"--[\w-]+", ours[-1]):
             ours[-1] += f"={word}"  # argparse would take -1:1:0.1 for a flag

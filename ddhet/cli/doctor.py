@@ -173,7 +173,7 @@ def _describe_this_job() -> str:
 
 
 def _libraries() -> str:
-    modules = map(importlib.import_module, ("numpy", "matplotlib", "pint", "tqdm"))
+    modules = map(importlib.import_module, ("numpy", "matplotlib", "pint", "tqdm", "scipy", "h5py"))
     return ", ".join(f"{module.__name__} {module.__version__}" for module in modules)
 
 

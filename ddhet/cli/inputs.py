@@ -2,11 +2,13 @@
 
 import difflib
 import os
+import re
 from argparse import Namespace
 from dataclasses import fields, replace
 
-from ddhet.device.spelling import shown
+from ddhet.device.spelling import choose, shown
 from ddhet.device.stack import Device, in_the_dark
+from ddhet.device.tables import located
 from ddhet.errors import DeviceError
 from ddhet.formats.device_file import read_device
 from ddhet.studies.sensitivity import parameters
@@ -34,13 +36,24 @@ def device_and_settings(arguments: Namespace) -> tuple[Device, Settings]:
         device = replace(device, voltages=arguments.voltages)
     if arguments.dark:
         device = in_the_dark(device)
-    if getattr(arguments, "method", None) is not None:
+    if any(getattr(arguments, key, None) for key in ("method", "theta", "rule")):
         chosen = {key: value for key, value in chosen.items() if key not in ("theta", "rule")}
     for field in fields(Settings):
         if (flag := getattr(arguments, field.name, None)) is not None:
             chosen[field.name] = flag
     settings = Settings(**chosen)
     settings.check_against(device)
+    _check_prefixes(arguments.petsc_options, device, settings)
     if settings.sensitivity is not None:
         parameters(device, settings.sensitivity)  # a mistyped key must not cost a results folder
     return device, settings
+
+
+def _check_prefixes(petsc_options: list[str], device: Device, settings: Settings) -> None:
+    """PETSc would silently ignore an option for a subdomain that does not exist."""
+    layers = [f"layer{place}" for place in range(1, len(device.layers) + 1)]
+    known = ["device"] if settings.method == "monolithic" else layers
+    for word in petsc_options:
+        if prefix := re.match(r"-(layer\d+|device)_", word):
+            with located(word):
+                choose(prefix[1], known, "prefix")

@@ -37,7 +37,7 @@ def main(words: Sequence[str] | None = None) -> int:
         return _say(str(error), OTHER, announced().rank)
     except KeyboardInterrupt:
         _say("interrupted", OTHER)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         if comm.rank > 0 and hasattr(error, "raised_on_root"):
             comm.Barrier()  # never passed: the root reports the error, and aborts
         traceback.print_exc()
@@ -48,15 +48,15 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _run(words: Sequence[str], comm: Any) -> int:
     """Run a command. The failures handled here are raised on every rank, and told once."""
-    from ddhet.cli.arguments import parse
+    from ddhet.cli.arguments import Finished, parse
     from ddhet.parallel.job import on_root
 
     try:
         arguments = on_root(comm, lambda: parse(words))
         module, function = arguments.entry
         status = getattr(importlib.import_module(module), function)(arguments, comm)
-    except SystemExit as stop:  # --help and --version
-        return int(stop.code or 0)
+    except Finished:
+        return 0
     except DeviceError as error:
         return _say(str(error), BAD_INPUT, comm.rank)
     except ConvergenceError as error:

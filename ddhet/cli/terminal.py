@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -20,27 +21,33 @@ def columns(rows: Sequence[Sequence[str]], indent: str = "") -> str:
 
 
 class Bar:
-    """A progress bar. In a log it appears only for long work, and is redrawn rarely."""
+    """A progress bar, which appears once the work has taken a moment. In a log it waits longer,
+    and is redrawn rarely."""
 
     def __init__(self, unit: str) -> None:
-        self._unit = unit
+        self._unit, self._born = unit, 0.0
         self._bar: Any = None
-        # Open MPI gives its ranks a terminal on standard output only.
-        self._watched = sys.stderr.isatty() or sys.stdout.isatty()
+        self._stage = ""
 
     def start(self, description: str, total: int | None = None, done: int = 0) -> None:
-        from tqdm import tqdm
-
         self.close()
-        tqdm.monitor_interval = 0
-        tqdm.set_lock(threading.RLock())  # the default is a semaphore, which a killed rank leaks
-        pause = 0.1 if self._watched else 10.0
-        self._bar = tqdm(
-            desc=description, total=total, initial=done, unit=f" {self._unit}", ncols=79,
-            leave=False, mininterval=pause, delay=0 if self._watched else pause, miniters=1,
-        )  # fmt: skip
+        self._stage, self._born = description, self._born or time.monotonic()
+        self.advance(done, total)
 
     def advance(self, done: int, total: int | None, remark: str = "") -> None:
+        if self._bar is None:
+            # Open MPI gives its ranks a terminal on standard output only.
+            watched = sys.stderr.isatty() or sys.stdout.isatty()
+            if time.monotonic() - self._born < (0.5 if watched else 10.0):
+                return
+            from tqdm import tqdm  # importing it takes a third as long as the main job
+
+            tqdm.monitor_interval = 0
+            tqdm.set_lock(threading.RLock())  # the default is a semaphore, which a kill leaks
+            self._bar = tqdm(
+                desc=self._stage, total=total, initial=done, unit=f" {self._unit}", ncols=79,
+                leave=False, mininterval=0.1 if watched else 10.0, miniters=1,
+            )  # fmt: skip
         self._bar.total = total
         self._bar.set_postfix_str(remark, refresh=False)
         self._bar.update(done - self._bar.n)

@@ -14,7 +14,7 @@ from ddhet.arrays import Array
 from ddhet.physics.transport import integrate_flux
 from ddhet.subdomain.protocol import LEFT_SINK, RIGHT_SINK, THROUGH
 
-_IDENTITY = np.eye(3)
+_FLUX_COLUMNS = np.array([np.eye(3), -np.eye(3)])
 # A field's two rows share one scale, so that pivoting compares their conductances. These factors
 # keep it from taking another field's row, whose rounding errors would swamp both.
 _PRECEDENCE = np.array([1.0, 1e-60, 1e-120])
@@ -35,13 +35,14 @@ def solve_ladder(elements: Array) -> Balance:
     """
     count, _, width, _ = elements.shape
     own = elements[..., 1 : 1 + width]  # derivatives by an element's left node
-    rest = np.delete(elements, slice(1, 1 + width), axis=-1)  # the value, and by its right node
+    rest = elements[..., width:].copy()  # the value, and the derivatives by its right node
+    rest[..., 0] = elements[..., 0]
     # Two rows for each field at each node: its balance, and the law of the element to its right.
     # The columns are each field's change and flux in turn, and then the right-hand sides.
     rows = np.zeros((count, 2, width, 3 * width + 1))
     changes, fluxes = rows[..., : 2 * width : 2], rows[..., 1 : 2 * width : 2]
     changes[:], rows[..., 2 * width :] = own[:, :2], -rest[:, :2]
-    fluxes[:, LEFT_SINK], fluxes[:, THROUGH] = _IDENTITY[:width, :width], -_IDENTITY[:width, :width]
+    fluxes[:] = _FLUX_COLUMNS[:, :width, :width]
     # solved[j] gives [field, change or flux] at node j from (1, the change at node j + 1), and
     # `arriving` the flux into node j + 1.
     solved = np.zeros((count, width, 2, 1 + width))
@@ -63,7 +64,7 @@ def solve_ladder(elements: Array) -> Balance:
 def node_fluxes(elements: Array, balance: Balance) -> Array:
     """The flux to the right at every node, carried from the least conducting element."""
     count, _, width, _ = elements.shape
-    inputs = np.hstack([np.ones((count, 1)), balance.change[:-1], balance.change[1:]])
+    inputs = np.concatenate([np.ones((count, 1)), balance.change[:-1], balance.change[1:]], axis=1)
     sinks = np.einsum("etfc,ec->fet", elements[:, ::2], inputs).reshape(width, -1)
     necks = np.abs(elements[:, THROUGH, :, 1:]).max(axis=2).argmin(axis=0)
     return np.transpose(

@@ -13,6 +13,7 @@ from ddhet.coupling.interfaces import Interfaces
 from ddhet.coupling.ladder import node_fluxes, solve_ladder
 from ddhet.coupling.rules import Round, Rule, TangentTheta
 from ddhet.coupling.team import Answers, Diverged, Team
+from ddhet.errors import DeviceError
 from ddhet.subdomain.protocol import FIELD_NAMES, Task
 
 # A Newton step of this size, in kT/q, leaves an error of its square.
@@ -84,6 +85,8 @@ class Relaxation:
                 flux[:, fields] = node_fluxes(elements, balance)
                 return Solution(self.interfaces.tied(values), flux)
             step = np.asarray(self.rule.step(state), dtype=float)
+            if step.shape != state.values.shape:
+                raise DeviceError("the rule's step must return a vector as long as round.values")
             self._record(state, step, answers)
             inner += step.reshape(inner.shape)
             self.interfaces.tied(values)

@@ -1,14 +1,29 @@
 """Rules for θ in λ ← λ + θ · residual. A rule sees only vectors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from ddhet.arrays import Array
+from ddhet.device.spelling import shown
+from ddhet.errors import DeviceError
 from ddhet.subdomain.damping import damped, damped_fields
 from ddhet.subdomain.protocol import FIELD_NAMES
+
+
+def read_theta(theta: Any) -> tuple[float, ...]:
+    words = theta.split(",") if isinstance(theta, str) else theta
+    try:
+        values = tuple(map(float, words if isinstance(words, Iterable) else [words]))
+    except (TypeError, ValueError):
+        values = ()
+    if len(values) not in (1, 3) or not all(0 < value < np.inf for value in values):
+        raise DeviceError(
+            f"theta = {shown(theta)} must be one positive number for ψ, or three for ψ, φn and φp"
+        )
+    return values
 
 
 class Round:
@@ -66,7 +81,7 @@ class FixedTheta:
     """
 
     def __init__(self, *theta: float) -> None:
-        self.theta: Sequence[float] = theta
+        self.theta: Sequence[float] = read_theta(theta)
 
     def step(self, round: Round) -> Array:
         step = damped(round.correction)
@@ -89,7 +104,7 @@ class Anderson:
     _LINEAR_WITHIN = 1.0  # kT/q; rounds farther away say little about the slope here
 
     def __init__(self, theta: float | None = None, depth: int = 5) -> None:
-        self.theta, self.depth = theta, depth
+        self.theta, self.depth = None if theta is None else read_theta([theta])[0], int(depth)
         self._past: list[tuple[Array, Array]] = []
 
     def step(self, round: Round) -> Array:

@@ -36,6 +36,6 @@ def checked_name(name: object) -> str:
     name = " ".join(name.split())
     if len(name) > MAX_NAME_LENGTH or {"Cc", "Cs"} & set(map(unicodedata.category, name)):
         raise DeviceError(
-            f"name = {shown(name)} must have at most {MAX_NAME_LENGTH} characters, and no control codes"
+            f"name = {shown(name)} must be plain text of at most {MAX_NAME_LENGTH} characters"
         )
     return name

@@ -44,7 +44,8 @@ class Device:
     def __post_init__(self) -> None:
         _check_kind("layers", self.layers, Layer)
         _check_kind("interfaces", self.interfaces, Interface)
-        _check_kind("left and right", (self.left, self.right), Contact)
+        if not isinstance(self.left, Contact) or not isinstance(self.right, Contact):
+            raise DeviceError("left and right must each be a ddhet.Contact")
         check_layer_count(len(self.layers))
         read_quantities(self)
         settle(self, "name", checked_name(self.name))
@@ -67,7 +68,7 @@ class Device:
         """A copy with some values changed, by keys such as `layer.CIGS.thickness`."""
         from ddhet.device.tables import from_table, to_table  # tables are built on this class
 
-        return from_table(to_table(self), values)
+        return from_table(to_table(self), dict(values))
 
 
 def anode_side(device: Device) -> str:
@@ -119,7 +120,7 @@ def default_names(stated: Sequence[tuple[str, str | None]]) -> list[str]:
 
 def _check_kind(key: str, parts: object, kind: type) -> None:
     if not isinstance(parts, list | tuple) or not all(isinstance(part, kind) for part in parts):
-        raise DeviceError(f"{key} must be given as ddhet.{kind.__name__} objects")
+        raise DeviceError(f"{key} must be a list of ddhet.{kind.__name__} objects")
 
 
 def _named(layers: Sequence[Layer]) -> tuple[Layer, ...]:

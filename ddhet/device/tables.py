@@ -35,6 +35,8 @@ def from_table(table: Mapping[str, Any], overrides: Mapping[str, object] | None 
     for key, value in (overrides or {}).items():
         with located(f"cannot set {shown(key)}"):
             holder, name = locate(top, key)
+        if name in ("name", "material") and holder is not top:
+            _keep_interfaces(top, holder, name, value)
         for other in alternatives(name):
             holder.pop(other, None)
         holder[name] = value
@@ -89,6 +91,16 @@ def locate(top: Table, key: str) -> tuple[Table, str]:
     pairs = list(pairwise(names))
     pair = pairs[_position(which, ["/".join(pair) for pair in pairs], "interface")]
     return _interface_entry(top, pair), choose(name, _KEYS[Interface], "key")
+
+
+def _keep_interfaces(top: Table, layer: Table, key: str, value: object) -> None:
+    """Before a layer's name or material is set: let the interfaces go on meaning that layer."""
+    for entry, name in zip(top["layer"], _layer_names(top), strict=True):
+        entry["name"] = name
+    for entry in top["interface"] if key == "name" else ():
+        if isinstance(entry.get("between"), list):
+            old = layer["name"].casefold()
+            entry["between"] = [value if str(n).casefold() == old else n for n in entry["between"]]
 
 
 def _position(word: str, names: list[str], kind: str) -> int:
@@ -164,6 +176,8 @@ def _keyed(entry: object, keys: list[str], header: str) -> Table:
     for typed, value in entry.items():
         if typed in _SCALARS and typed not in keys:
             raise DeviceError(f"{typed} belongs to the whole device; move it above the first table")
+        if str(typed).lower() in ("na", "nd", "acceptors", "donors") and "doping" in keys:
+            raise DeviceError(f"unknown key {typed!r}; give doping, with acceptors negative")
         key = choose(typed, keys, "key")
         if key in keyed:
             raise DeviceError(f"{key} is given twice, in different letter case; keep one")

@@ -36,7 +36,7 @@ def read_voltages(voltages: object) -> tuple[float, ...]:
         except DeviceError as error:
             raise DeviceError(f"voltages = {shown(voltages)}: {error}") from None
     elif isinstance(voltages, str):
-        values = [*voltages.split(",")]
+        values = [*voltages.strip().rstrip(",").split(",")]
     elif isinstance(voltages, Iterable) and not isinstance(voltages, Mapping):
         values = list(islice(voltages, MAX_BIASES + 1))
     else:

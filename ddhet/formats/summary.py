@@ -47,7 +47,10 @@ def summary_of(sweep: Sweep, failure: str | None = None) -> dict[str, Any]:
 
 
 def settings_table(settings: Settings) -> dict[str, Any]:
-    return vars(settings) | {"rule": settings.rule and as_text(settings.rule)}
+    rule = settings.rule
+    if rule is not None:  # an object's own state cannot be recorded, so it must not be rebuilt
+        rule = as_text(rule) if isinstance(rule, str | type) else f"an object of {as_text(rule)}"
+    return vars(settings) | {"rule": rule}
 
 
 def _derivatives(sweep: Sweep) -> dict[str, dict[str, Any]]:
@@ -103,12 +106,16 @@ def run_rows(sweep: Sweep) -> list[tuple[str, str]]:
     solver, rows = sweep.solver, []
     if len(sweep.voltage):
         span = f"{len(sweep.voltage)} from {sweep.voltage.min():g} to {sweep.voltage.max():g} V"
+        if len(sweep.voltage) == 1:
+            span = f"{sweep.voltage[0]:g} V"
         if sweep.jsc is None:
             last = abs(sweep.voltage).argmax()
             span += f", dark; {sweep.current[last]:.4g} mA/cm² at {sweep.voltage[last]:g} V"
         elif sweep.voc is None:
             span += "; Voc is not among them"
         rows.append(("Biases", span))
+    if sweep.jsc and (lit := sweep.profiles.get("short_circuit")) and lit.current > 0:
+        rows.append(("Note", "this cell gives power at negative bias; is the anode on its p side?"))
     mesh = f"{solver.nodes:,} nodes"
     if sweep.mesh_error is not None:
         mesh += f"; estimated error in J {100 * sweep.mesh_error:.2g}%"

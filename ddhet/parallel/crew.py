@@ -72,7 +72,7 @@ class Crew:
                 results.append(action(place))
             except (DeviceError, SubdomainError, ImportError) as error:
                 self.failure = error
-            except Exception as error:
+            except (Exception, SystemExit) as error:
                 self.failure = SubdomainError(f"{name} failed: {type(error).__name__}: {error}")
                 self.failure.__dict__["details"] = traceback.format_exc()
         return results

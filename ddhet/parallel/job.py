@@ -1,7 +1,6 @@
 """Running work on the root so that every rank ends with its result, or with its exception."""
 
 import pickle
-import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -11,6 +10,7 @@ from ddhet.coupling.team import Team
 from ddhet.parallel.crew import Crew
 from ddhet.parallel.launcher import refuse_separate_copies
 from ddhet.parallel.messages import RankTeam, serve
+from ddhet.parallel.waiting import rest_until, spare_cores
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
             packed = pickle.dumps(result)  # here, so that failing at it strands no rank
         except BaseException as error:
             failure = error
-    _rest_until(comm.Ibarrier())
+    rest_until(comm.Ibarrier().Test)
     packed, reported = comm.bcast((packed, _portable(failure)))
     if reported is not None:
         failure = failure or reported
@@ -51,9 +51,11 @@ def with_team(
     """Build each rank's subdomains and let the root do `work` with them."""
     comm = comm.Dup()  # keeps these messages apart from the caller's
     crew = Crew(shares[comm.rank], names, build)
+    # With one rank too many, only the root naps: the scheduler then keeps the others apart.
+    naps = comm.size > 1 and spare_cores(comm) < (-1 if comm.rank else 0)
 
     def lead() -> T:
-        team = RankTeam(comm, shares, crew)
+        team = RankTeam(comm, shares, crew, naps)
         try:
             return work(team)
         finally:
@@ -61,18 +63,11 @@ def with_team(
 
     try:
         if comm.rank > 0 and shares[comm.rank]:
-            serve(comm, crew, len(shares[comm.rank]))
+            serve(comm, crew, len(shares[comm.rank]), naps)
         return on_root(comm, lead)
     finally:
         crew.close()
         comm.Free()
-
-
-def _rest_until(request: MPI.Request) -> None:
-    """Wait without spinning, which would take a core from the ranks that work."""
-    start = time.monotonic()
-    while not request.Test():
-        time.sleep(min(0.02 * (time.monotonic() - start), 0.01))
 
 
 def _portable(error: BaseException | None) -> BaseException | None:

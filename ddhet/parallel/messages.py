@@ -9,6 +9,7 @@ from mpi4py import MPI
 from ddhet.arrays import Array
 from ddhet.coupling.team import Answers
 from ddhet.parallel.crew import ANSWER_LENGTH, Crew, Order
+from ddhet.parallel.waiting import rest_until
 from ddhet.subdomain.protocol import ANSWER_SHAPE, Task
 
 _ANSWER, _FAILURE, _PICKLE = 10, 11, 12
@@ -19,8 +20,8 @@ _LONGEST_RECALL = 256
 class RankTeam:
     """The root's side: a `Team` whose subdomains are spread over the ranks of `comm`."""
 
-    def __init__(self, comm: MPI.Comm, shares: Sequence[range], own: Crew) -> None:
-        self._comm, self._own = comm, own
+    def __init__(self, comm: MPI.Comm, shares: Sequence[range], own: Crew, naps: bool) -> None:
+        self._comm, self._own, self._naps = comm, own, naps
         self._count = sum(map(len, shares))
         parts = [slice(share.start, share.stop) for share in shares]
         self._own_part = parts[0]
@@ -36,7 +37,7 @@ class RankTeam:
             replies[self._own_part] = self._own.solve(np.concatenate([task, own]))
         failures = [self._own.failure]
         for rank, part in self._others:
-            self._comm.Recv(replies[part], rank, MPI.ANY_TAG, self._status)
+            _receive(self._comm, replies[part], rank, self._status, self._naps)
             if self._status.Get_tag() == _FAILURE:
                 failures.append(self._comm.recv(source=rank, tag=_PICKLE))
         _raise_first(failures)
@@ -73,11 +74,11 @@ class RankTeam:
             self._comm.Send(_NOTHING, rank, Order.STOP)
 
 
-def serve(comm: MPI.Comm, crew: Crew, subdomains: int) -> None:
+def serve(comm: MPI.Comm, crew: Crew, subdomains: int, naps: bool) -> None:
     """A worker's side: follow the root's orders until it says stop."""
     buffer, status = np.empty(_LONGEST_RECALL + 6 * subdomains), MPI.Status()
     while True:
-        comm.Recv(buffer, 0, MPI.ANY_TAG, status)
+        _receive(comm, buffer, 0, status, naps)
         order, message = status.Get_tag(), buffer[: status.Get_count(MPI.DOUBLE)]
         if order == Order.SOLVE:
             comm.Send(crew.solve(message), 0, _FAILURE if crew.failure else _ANSWER)
@@ -92,6 +93,14 @@ def serve(comm: MPI.Comm, crew: Crew, subdomains: int) -> None:
             comm.send((results, crew.failure), 0, _PICKLE)
         else:
             return
+
+
+def _receive(comm: MPI.Comm, buffer: Array, rank: int, status: MPI.Status, naps: bool) -> None:
+    if naps:
+        request = comm.Irecv(buffer, rank, MPI.ANY_TAG)
+        rest_until(lambda: request.Test(status))
+    else:
+        comm.Recv(buffer, rank, MPI.ANY_TAG, status)
 
 
 def _raise_first(failures: Sequence[Exception | None]) -> None:

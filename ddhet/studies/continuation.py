@@ -31,7 +31,7 @@ class Stalled(Exception):
 def lagrange_weights(places: Sequence[float], target: float) -> list[float]:
     """The weights of values at `places` in their polynomial's value at `target`."""
     return [
-        math.prod((target - other) / (place - other) for other in places if other != place)
+        math.prod([(target - other) / (place - other) for other in places if other != place])
         for place in places
     ]
 
@@ -65,13 +65,8 @@ class Path:
                 if abs(gap) <= 1.2 * self._stride
                 else nearest + math.copysign(self._stride, gap)
             )
-            known = self._stencil(place)
             try:
-                state = self._simulation.solve(
-                    *self._conditions(place),
-                    [self._states[other] for other in known],
-                    lagrange_weights(known, place),
-                )
+                state = self._simulation.solve(*self._conditions(place), *self._stencil(place))
             except Diverged as reason:
                 failures += 1
                 self._stride = abs(place - nearest) / 4
@@ -107,8 +102,8 @@ class Path:
         self._leaps.append((nearest + place) / 2)
         self._simulation.leaps.append((origin, state))
 
-    def _stencil(self, target: float) -> list[float]:
-        """The known places to predict from, nearest first."""
+    def _stencil(self, target: float) -> tuple[list[State], list[float]]:
+        """The known states to predict from, nearest first, and their weights."""
         nearest, *others = sorted(self._states, key=lambda place: abs(place - target))
         chosen, gap = [nearest], abs(nearest - target)
         for place in others:
@@ -122,9 +117,9 @@ class Path:
                 0.3 * gap, 0.05 * abs(place - target)
             ):
                 chosen.append(place)
-        while sum(map(abs, lagrange_weights(chosen, target))) > _MAX_AMPLIFICATION:
+        while sum(map(abs, weights := lagrange_weights(chosen, target))) > _MAX_AMPLIFICATION:
             chosen.pop()
-        return chosen
+        return [self._states[place] for place in chosen], weights
 
     def _remember(self, place: float, state: State) -> None:
         self._states[place] = state

@@ -123,12 +123,12 @@ class _Study:
         layout = simulation.layout
         self._observer.started(str(layout), sum(map(len, layout.mesh)), checked is not None)
         sweeper, merit, failure = Sweeper(simulation, self._observer), Merit(), None
-        sweeper.start()
         try:
+            sweeper.start()
             sweeper.sweep(checked or self._device.voltages)
         except ConvergenceError as error:
             failure = error
-        if checked is None:
+        if checked is None and sweeper.currents:
             try:
                 merit = sweeper.merit()
             except ConvergenceError as error:

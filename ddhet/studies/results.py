@@ -9,7 +9,7 @@ from ddhet.device.stack import Device
 from ddhet.studies.settings import Settings
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Profile:
     """The solution across the device at one operating point. Interface nodes appear twice.
 
@@ -39,6 +39,9 @@ class Profile:
     generation: Array
     jn: Array
     jp: Array
+
+    def __repr__(self) -> str:
+        return f"<Profile at {self.voltage:g} V: {len(self.x)} nodes>"
 
 
 @dataclass(frozen=True)

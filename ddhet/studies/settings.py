@@ -1,12 +1,11 @@
 """How a device is to be solved."""
 
-import math
 import numbers
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ddhet.coupling.rules import Anderson, FixedTheta, Rule, TangentTheta
+from ddhet.coupling.rules import Anderson, FixedTheta, Rule, TangentTheta, read_theta
 from ddhet.device.limits import MAX_NODES, MIN_NODES_PER_LAYER
 from ddhet.device.parts import settle
 from ddhet.device.plugins import checked_reference, load_class
@@ -34,8 +33,10 @@ class Settings:
 
     def __post_init__(self) -> None:
         settle(self, "method", choose(self.method, METHODS, "method"))
+        for key in ("uniform_mesh", "history"):
+            check_flag(key, getattr(self, key))
         if self.theta is not None:
-            settle(self, "theta", _read_theta(self.theta))
+            settle(self, "theta", read_theta(self.theta))
             if self.method != "gummel":
                 raise DeviceError("theta is the relaxation of the gummel method; choose that too")
         if self.rule is not None:
@@ -75,6 +76,8 @@ class Settings:
 
 
 def _read_rule(rule: Any) -> Any:
+    if isinstance(rule, str) and rule.startswith("an object of"):
+        raise DeviceError(f"this run's rule was {rule}, which is not recorded; name a rule")
     if isinstance(rule, str):
         return checked_reference("rule", rule) if ":" in rule else choose(rule, _RULES, "rule")
     if not callable(getattr(rule, "step", None)):
@@ -92,14 +95,6 @@ def _read_keys(keys: Any) -> tuple[str, ...] | None:
     )
 
 
-def _read_theta(theta: Any) -> tuple[float, ...]:
-    words = theta.split(",") if isinstance(theta, str) else theta
-    try:
-        values = tuple(map(float, words if isinstance(words, Iterable) else [words]))
-    except (TypeError, ValueError):
-        values = ()
-    if len(values) not in (1, 3) or not all(0 < value < math.inf for value in values):
-        raise DeviceError(
-            f"theta = {shown(theta)} must be one positive number for ψ, or three for ψ, φn and φp"
-        )
-    return values
+def check_flag(key: str, value: object) -> None:
+    if value not in (True, False):
+        raise DeviceError(f"{key} = {shown(value)} must be True or False")

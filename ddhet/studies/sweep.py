@@ -13,6 +13,7 @@ from ddhet.studies import search
 from ddhet.studies.continuation import Stalled, bias_path, illuminate
 from ddhet.studies.observer import Observer
 from ddhet.studies.simulation import Simulation, State
+from ddhet.subdomain.runtime import has_solver_options
 
 _DEFAULT_STEPS_PER_VOLT = 100
 _DARK_STOP = 100.0  # mA/cm²; a default sweep with no Voc ends past this current
@@ -156,7 +157,13 @@ class Sweeper:
                 "A fixed theta converges only below 2/S, with S the interface's Schur complement, "
                 "and slowly far below that: try another theta, or leave it out to have it chosen"
             )
+        elif settings.rule:
+            cure = "Try it with the default rule"
+        elif any(layer.solver for layer in self._simulation.device.layers):
+            cure = "Try it with ddhet's own solver in every layer"
+        elif has_solver_options():
+            cure = "Try it without PETSc's options"
         else:
             other = "monolithic" if settings.method == "coupled" else "coupled"
-            cure = f"Try the {other} method, more nodes, or biases that stop short of this one"
+            cure = f"Try the {other} method, or more nodes"
         return ConvergenceError(f"no convergence {where}: {reason}. {cure}")

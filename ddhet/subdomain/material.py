@@ -93,6 +93,7 @@ class MaterialSubdomain:
         for newton in self._solvers.values():
             newton.close()
         self._solvers.clear()
+        self._last = None  # it refers back to this object, and would keep its arrays alive
 
     def _move_ends(self, values: Array) -> None:
         """Set the ends, and carry the interior along its tangent."""

@@ -11,7 +11,7 @@ from ddhet.subdomain.damping import damped_fields
 from ddhet.subdomain.equations import Slopes, Terms
 from ddhet.subdomain.mixed import MixedSystem
 from ddhet.subdomain.model import Model
-from ddhet.subdomain.runtime import petsc
+from ddhet.subdomain.runtime import configure, petsc
 from ddhet.subdomain.system import System
 
 _MAX_STEPS = 25
@@ -54,15 +54,7 @@ class Newton:
         self._ksp.getPC().setType("lu")
         self._ksp.getPC().setFactorOrdering("natural")
         # Older petsc4py can choose the line search only through the options database.
-        options, key = api.Options(), "snes_linesearch_type"
-        default = not options.hasName(key)
-        if default:
-            options[key] = "basic"
-        snes.setFromOptions()
-        if default:
-            del options[key]
-        snes.setOptionsPrefix(prefix)
-        snes.setFromOptions()
+        configure(snes, prefix, {"snes_linesearch_type": "basic"})
         snes.setLineSearchPreCheck(self._damp)
         snes.setConvergenceTest(self._test)
         return snes

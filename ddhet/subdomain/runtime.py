@@ -5,10 +5,14 @@ import glob
 import importlib.util
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ddhet.errors import DeviceError
+
 _DEBIAN_BUILDS = "/usr/lib/petscdir/petsc*/*-real"
+_SOLVER_OPTIONS = ("snes_", "ksp_", "pc_", "mat_")
+_command_line: list[str] = []
 
 
 @functools.cache
@@ -19,6 +23,10 @@ def petsc() -> Any:
         builds = glob.glob(f"{_DEBIAN_BUILDS}/lib/python3/dist-packages")
         sys.path.extend(sorted(builds, reverse=True)[:1])
     try:
+        import petsc4py
+
+        if _command_line:
+            petsc4py.init(["ddhet", *_command_line])
         from petsc4py import PETSc
     except (ImportError, ValueError) as error:
         raise ImportError(
@@ -29,13 +37,29 @@ def petsc() -> Any:
 
 
 def set_options(words: Sequence[str]) -> None:
-    """Add options, as written on PETSc's command line, to its database."""
+    """Give PETSc its command line. Some options, such as -log_view, work only as it starts."""
+    _command_line[:] = words
     if words:
         petsc().Options().insertString(" ".join(words))
 
 
-def unused_options(words: Sequence[str]) -> list[str]:
-    """Those of the options that nothing has read, where PETSc can tell."""
-    options = petsc().Options()
-    names = [word for word in words if word[:1] == "-" and word[1:2].isalpha()]
-    return [name for name in names if hasattr(options, "used") and not options.used(name)]
+def has_solver_options() -> bool:
+    """Whether the user has changed how any subdomain is solved."""
+    return any(kind in word for word in _command_line for kind in _SOLVER_OPTIONS)
+
+
+def configure(solver: Any, prefix: str, defaults: Mapping[str, str]) -> None:
+    """Apply options: those with `prefix`, else those with none, else the defaults."""
+    api = petsc()
+    options = api.Options()
+    given = options.getAll()
+    shared = {name: value for name, value in given.items() if name.startswith(_SOLVER_OPTIONS)}
+    for name, value in {**defaults, **shared}.items():
+        if prefix + name not in given:
+            options[prefix + name] = value or None
+    solver.setOptionsPrefix(prefix)
+    try:
+        solver.setFromOptions()
+    except api.Error as error:
+        reason = str(error).rpartition("]")[2].strip()
+        raise DeviceError(f"PETSc refuses one of its options: {reason}") from None

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 import pytest
-from support import cli, python, summary
+from support import DATA, cli, python, summary
 
 import ddhet
 from ddhet.formats.text import replacing
@@ -168,3 +168,12 @@ def test_solving_loads_no_heavy_library():
         "print({'scipy', 'matplotlib', 'pint', 'h5py'} & set(sys.modules))"
     )
     assert python("-c", script).stdout.endswith("set()\n")
+
+
+def test_a_summary_in_format_1_still_opens():
+    path = DATA / "format-1" / "summary.json"
+    stored, again = json.loads(path.read_text()), summary(path)
+    assert set(again) >= set(stored)
+    assert again["device"]["layer"] == stored["device"]["layer"]
+    # Its 90 nodes may be placed differently by a later release.
+    assert again["current_mA_cm2"] == pytest.approx(stored["current_mA_cm2"], rel=0.03)

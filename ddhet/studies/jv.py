@@ -47,13 +47,19 @@ def solve_jv(device: Device, settings: Settings, comm: Any, observer: Observer) 
 
 def mesh_error(fine: Sweep, coarse: Sweep) -> float:
     """Richardson's estimate of the error in `fine`, relative to max(|J|, Jsc)."""
-    solved = dict(zip(coarse.voltage, coarse.current, strict=True))
+    ours, theirs = _currents(fine), _currents(coarse)
     differences = [
-        abs(current - solved[voltage]) / current_scale(fine.device, current, fine.jsc)
-        for voltage, current in zip(fine.voltage, fine.current, strict=True)
-        if voltage in solved
+        abs(ours[voltage] - theirs[voltage]) / current_scale(fine.device, ours[voltage], fine.jsc)
+        for voltage in ours.keys() & theirs.keys()
     ]
     return float(max(differences)) / ((fine.solver.nodes / coarse.solver.nodes) ** 2 - 1)
+
+
+def _currents(sweep: Sweep) -> dict[float, float]:
+    """By voltage: the curve, and the points behind Jsc and Pmax."""
+    points = (sweep.profiles.get(name) for name in ("short_circuit", "max_power"))
+    currents = dict(zip(sweep.voltage.tolist(), sweep.current.tolist(), strict=True))
+    return currents | {point.voltage: point.current for point in points if point}
 
 
 def _warn_of_leap(before: State, after: State) -> None:
@@ -114,8 +120,9 @@ class _Study:
             return math.inf
         voltages = np.unique(sweep.voltage)
         spread = np.linspace(0, len(voltages) - 1, _CHECKED_BIASES).round().astype(int)
+        checked = {*voltages[spread].tolist(), *_currents(sweep).keys() - voltages.tolist()}
         try:
-            return mesh_error(sweep, self.sweep(nodes, voltages[np.unique(spread)].tolist()))
+            return mesh_error(sweep, self.sweep(nodes, sorted(checked)))
         except ConvergenceError:
             return math.inf
 

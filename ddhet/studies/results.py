@@ -62,10 +62,10 @@ class Sensitivity:
 
     value: float
     unit: str
-    jsc: float | None
-    voc: float | None
-    fill_factor: float | None
-    pmax: float | None
+    jsc: float | None = None
+    voc: float | None = None
+    fill_factor: float | None = None
+    pmax: float | None = None
 
 
 @dataclass(frozen=True)

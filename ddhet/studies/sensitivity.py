@@ -7,7 +7,7 @@ parameter costs two back substitutions at each of three operating points, and no
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -97,28 +97,25 @@ def sensitivities(
     variants = [_Variant(simulation, device) for each in wanted for device in each.nudged]
     steps = np.array([2 * _ENERGY_STEP, *(parameter.width for parameter in wanted)])
     # For each operating point: dJ/dV, and then dJ/dp for each parameter.
-    slopes: dict[str, Any] = {
-        name: (_current_changes(simulation, states[name], base, variants) / steps).tolist()
+    slopes = {
+        name: _current_changes(simulation, states[name], base, variants) / steps
         for name in ("short_circuit", "open_circuit", "max_power")
         if name in states
     }
-    found = {}
-    for index, (key, value, unit, _, _) in enumerate(wanted, start=1):
-        jsc: Any = None
-        voc: Any = None
-        pmax: Any = None
-        fill_factor = None
-        if merit.jsc:
-            jsc = float(np.sign(states["short_circuit"].current)) * slopes["short_circuit"][index]
-        if merit.voc is not None:
-            voc = -slopes["open_circuit"][index] / slopes["open_circuit"][0]
-        if merit.vmp is not None:
-            pmax = -merit.vmp * slopes["max_power"][index]  # Vmp moves too, but P is flat there
-        if merit.jsc and merit.voc and merit.pmax:
-            relative = pmax / merit.pmax - jsc / merit.jsc - voc / merit.voc
-            fill_factor = relative * merit.pmax / abs(merit.jsc * merit.voc)
-        found[key] = Sensitivity(value, unit, jsc, voc, fill_factor, pmax)
-    return found
+    found: dict[str, Array] = {}
+    if merit.jsc:
+        found["jsc"] = np.sign(states["short_circuit"].current) * slopes["short_circuit"]
+    if merit.voc:
+        found["voc"] = -slopes["open_circuit"] / slopes["open_circuit"][0]
+    if merit.vmp:
+        found["pmax"] = -merit.vmp * slopes["max_power"]  # Vmp moves too, but P is flat there
+    if merit.jsc and merit.voc and merit.pmax:
+        relative = found["pmax"] / merit.pmax - found["jsc"] / merit.jsc - found["voc"] / merit.voc
+        found["fill_factor"] = relative * merit.pmax / abs(merit.jsc * merit.voc)
+    return {
+        key: Sensitivity(value, unit, **{name: float(row[index]) for name, row in found.items()})
+        for index, (key, value, unit, _, _) in enumerate(wanted, start=1)
+    }
 
 
 class _Variant:

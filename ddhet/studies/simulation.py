@@ -146,7 +146,9 @@ def simulate(
     return with_team(
         comm,
         layout.shares,
-        [f"layer {name!r}" for name in layout.names],
+        ["the solver"]
+        if settings.method == "monolithic"
+        else [f"layer {n!r}" for n in layout.names],
         build,
         lambda team: study(Simulation(device, settings, layout, team)),
     )

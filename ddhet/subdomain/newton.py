@@ -30,7 +30,7 @@ class Newton:
     step_size: float
 
     def __init__(self, model: Model, system: System, prefix: str) -> None:
-        api = self._api = petsc()
+        api = petsc()
         self._model, self.system, self.fields = model, system, system.fields
         self._pattern = system.row_starts.astype(api.IntType), system.columns.astype(api.IntType)
         self._matrix = api.Mat().createBAIJ(
@@ -42,7 +42,7 @@ class Newton:
         self._snes = self._configured(prefix)
 
     def _configured(self, prefix: str) -> Any:
-        api = self._api
+        api = petsc()
         snes = api.SNES().create(comm=api.COMM_SELF)
         snes.setType("newtonls")
         snes.setFunction(self._residual, self._vectors[1])
@@ -150,7 +150,7 @@ class Newton:
 
     def _test(self, snes: Any, steps: int, norms: tuple[float, float, float]) -> int:
         # A small residual proves nothing about carriers that are trapped; a small step does.
-        reason = self._api.SNES.ConvergedReason
+        reason = petsc().SNES.ConvergedReason
         if steps > 0 and self.step_size <= self._tolerance:
             return int(reason.CONVERGED_SNORM_RELATIVE)
         return int(reason.DIVERGED_MAX_IT if steps >= self._max_steps else reason.ITERATING)

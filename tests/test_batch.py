@@ -162,6 +162,7 @@ PLAIN = f"{THICKNESS},temperature\n1.5,300\n0.25 µm,\n"
         f"case,{THICKNESS} (nm),temperature [K],status\n0,1500,300,ok\n1,250,,ok\n",
     ],
 )
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
 def test_cases_are_read_as_people_save_them(content):
     assert cases_in(content) == [(1.5, 300), (0.25, None)]
 

@@ -189,5 +189,5 @@ def test_a_sweep_outlives_its_checkpoint_on_a_full_disk():
 
 
 def test_a_run_that_wrote_nothing_leaves_no_folder():
-    assert cli("si-si", "--method", "gummel", "--theta", 5, *SWEEP, ranks=2).returncode == 3
+    assert cli("--set", "layer.CIGS.solver=test_plugins:Raises").returncode == 1
     assert not Path("results").exists()

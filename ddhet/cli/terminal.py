@@ -1,5 +1,6 @@
 """What people see while a command runs. Progress goes to standard error."""
 
+import ctypes
 import os
 import sys
 import threading
@@ -71,5 +72,6 @@ def output_diverted(active: bool) -> Iterator[None]:
         yield
     finally:
         sys.stdout.flush()
+        ctypes.CDLL(None).fflush(None)  # C libraries have buffers of their own
         os.dup2(saved, 1)
         os.close(saved)

@@ -37,8 +37,6 @@ def main(words: Sequence[str] | None = None) -> int:
         return _say(str(error), OTHER, announced().rank)
     except KeyboardInterrupt:
         _say("interrupted", OTHER)
-        if comm.size == 1:
-            os._exit(OTHER)  # PETSc, if it was the one interrupted, would end on a traceback
     except (Exception, SystemExit) as error:
         if comm.rank > 0 and hasattr(error, "raised_on_root"):
             comm.Barrier()  # never passed: the root reports the error, and aborts

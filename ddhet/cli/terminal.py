@@ -1,6 +1,5 @@
 """What people see while a command runs. Progress goes to standard error."""
 
-import ctypes
 import os
 import sys
 import threading
@@ -61,7 +60,10 @@ class Bar:
 
 @contextmanager
 def output_diverted(active: bool) -> Iterator[None]:
-    """Send whatever libraries print to standard error, keeping standard output for JSON."""
+    """Send whatever libraries print to standard error, keeping standard output for JSON.
+
+    Only Python's `sys.stdout` is put back afterwards: PETSc may still print as the process ends.
+    """
     if not active:
         yield
         return
@@ -72,6 +74,4 @@ def output_diverted(active: bool) -> Iterator[None]:
         yield
     finally:
         sys.stdout.flush()
-        ctypes.CDLL(None).fflush(None)  # C libraries have buffers of their own
-        os.dup2(saved, 1)
-        os.close(saved)
+        sys.stdout = os.fdopen(saved, "w", encoding="utf-8")

@@ -64,8 +64,11 @@ class MaterialSubdomain:
         # Summing differences keeps what is equal in all states exactly as it is.
         base = self._slots[slots[0]]
         self._state, self._last = base.copy(), None
+        change = np.empty_like(base)
         for slot, weight in zip(slots[1:], weights[1:], strict=True):
-            self._state += weight * (self._slots[slot] - base)
+            np.subtract(self._slots[slot], base, out=change)
+            change *= weight
+            self._state += change
 
     def overlaps(self, changes: Sequence[tuple[int, int]]) -> tuple[Array, float]:
         """For changes from one slot to another: the inner products of the last with each,

@@ -71,7 +71,10 @@ class Newton:
         with self._vectors[0] as unknowns:
             unknowns[:] = 0.0
             self.system.potentials(unknowns)[:] = potentials[self.fields]
-        self._snes.solve(None, self._vectors[0])
+        try:
+            self._snes.solve(None, self._vectors[0])
+        except petsc().Error as error:
+            raise error.__cause__ or error from None  # newer versions wrap even Ctrl-C
         return self._snes.getConvergedReason() > 0 and self.step_size <= tolerance
 
     @property

@@ -40,7 +40,10 @@ def set_options(words: Sequence[str]) -> None:
     """Give PETSc its command line. Some options, such as -log_view, work only as it starts."""
     _command_line[:] = words
     if words:
-        petsc().Options().insertString(" ".join(words))
+        options = petsc().Options()
+        options.insertString(" ".join(words))
+        for name in options.getAll():
+            options.hasName(name)  # else PETSc calls it unused on a root that solves nothing
 
 
 def has_solver_options() -> bool:

@@ -67,9 +67,9 @@ def node_fluxes(elements: Array, balance: Balance) -> Array:
     inputs = np.concatenate([np.ones((count, 1)), balance.change[:-1], balance.change[1:]], axis=1)
     sinks = np.einsum("etfc,ec->fet", elements[:, ::2], inputs).reshape(width, -1)
     necks = np.abs(elements[:, THROUGH, :, 1:]).max(axis=2).argmin(axis=0)
-    return np.transpose(
+    return np.array(
         [
             integrate_flux(sinks[field], 2 * neck + 1, balance.through[neck, field])[::2]
-            for field, neck in enumerate(necks)
+            for field, neck in enumerate(necks.tolist())
         ]
-    )
+    ).T

@@ -72,5 +72,7 @@ def integrate_flux(sinks: Array, anchor: int, flux: float) -> Array:
     A majority flux is a tiny difference of huge terms. Taking it where the resistance is
     highest and carrying it from there by continuity keeps its relative precision.
     """
-    before = np.cumsum(sinks[:anchor][::-1])[::-1]
-    return flux + np.concatenate([before, [0.0], -np.cumsum(sinks[anchor:])])
+    carried = np.zeros(len(sinks) + 1)
+    carried[:anchor] = sinks[:anchor][::-1].cumsum()[::-1]
+    carried[anchor + 1 :] = -sinks[anchor:].cumsum()
+    return flux + carried

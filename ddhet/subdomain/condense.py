@@ -31,22 +31,28 @@ class Condensed:
         if isinstance(system, MixedSystem):
             weight = np.abs(newton.terms.sink[fields]) + np.abs(self._sink_slopes.diagonal().T)
             self._necks.append(_second_necks(1 / resistance, weight, self._necks[0]))
-        self._gauges = [system.flux_gauge(newton.terms, newton.slopes, e) for e in self._necks]
+        gauges = [system.flux_gauge(newton.terms, newton.slopes, edges) for edges in self._necks]
+        self._places, self._factors = (np.array(part) for part in zip(*gauges, strict=True))
         given = [(end, field) for end in ports for field in range(system.width)]
-        self._motion = np.empty((len(given), system.width * system.nodes))
+        motion = np.empty((len(given), system.width, system.nodes))
+        read = np.empty((len(given), *self._places.shape))
+        for column, (end, field) in enumerate(given):
+            vector = newton.response(ends[end], field)
+            motion[column], read[column] = system.potentials(vector), vector[self._places]
+        self._motion = motion.reshape(len(given), system.width * system.nodes)
         self._tangent = np.zeros(ANSWER_SHAPE)
-        for row, (end, field) in zip(self._motion, given, strict=True):
-            vector, step = newton.response(ends[end], field), row.reshape(system.width, -1)
-            step[:] = system.potentials(vector)
-            self._tangent[:, fields, 1 + 3 * end + fields.start + field] = self._terms(vector, step)
+        columns = [1 + 3 * end + fields.start + field for end, field in given]
+        self._tangent[:, fields, columns] = self._terms(
+            np.einsum("cnpf,npf->nfc", read, self._factors),
+            np.einsum("fgn,cgn->fcn", self._sink_slopes, motion),
+        )
 
     def answer(self) -> tuple[Array, float]:
         """Polish the solution. Returns its terms, of ANSWER_SHAPE, and the size of the polish."""
         sinks, flux, vector = self.newton.polish(self._necks)
-        step = np.ascontiguousarray(self.newton.system.potentials(vector))
         terms = self._tangent.copy()
-        terms[:, self.task.fields, 0] = self._terms(vector, step, sinks, flux)
-        size = float(np.abs(step).max())
+        terms[:, self.task.fields, 0] = self._after(vector, sinks, flux)
+        size = float(np.abs(vector[:: self.newton.system.stride]).max())
         self.distance += size
         return terms, size
 
@@ -65,34 +71,29 @@ class Condensed:
         system.residual(terms, newton.unknowns, residual)
         vector = newton.back_solve(-residual)
         flux = [system.flux(terms, newton.unknowns, edges) for edges in self._necks]
-        return self._terms(vector, system.potentials(vector), terms.sink[self.task.fields], flux)
+        return self._after(vector, terms.sink[self.task.fields], flux)
 
-    def _terms(
-        self,
-        vector: Array,
-        step: Array,
-        sinks: Array | None = None,
-        flux: Sequence[Array | float] = (0.0, 0.0),
-    ) -> Array:
-        """[term, field] after a step, which is given both as a vector and as [field, node]."""
-        after = np.einsum("fgn,gn->fn", self._sink_slopes, step)
-        if sinks is not None:
-            after += sinks
-        through, *second = (
-            before + (vector[places] * factors).sum(axis=0)
-            for before, (places, factors) in zip(flux, self._gauges, strict=False)
+    def _after(self, step: Array, sinks: Array, flux: Sequence[Array]) -> Array:
+        """[term, field] after a step, given the sinks and the fluxes at the necks before it."""
+        moves = np.ascontiguousarray(self.newton.system.potentials(step))
+        return self._terms(
+            flux + (step[self._places] * self._factors).sum(axis=1),
+            sinks + np.einsum("fgn,gn->fn", self._sink_slopes, moves),
         )
-        terms = np.empty((3, len(after)))
-        terms[THROUGH] = through
-        for field, neck in enumerate(self._necks[0].tolist()):
-            terms[::2, field] = np.add.reduceat(after[field], (0, neck + 1))
-            other = self._necks[-1][field]
+
+    def _terms(self, flux: Array, sinks: Array) -> Array:
+        """[term, field, ...], from fluxes as [neck, field, ...] and sinks as [field, ..., node]."""
+        terms = np.empty((3, *flux.shape[1:]))
+        terms[THROUGH] = flux[0]
+        necks = zip(self._necks[0].tolist(), self._necks[-1].tolist(), strict=True)
+        for field, (neck, other) in enumerate(necks):
+            terms[::2, field] = np.add.reduceat(sinks[field], (0, neck + 1), axis=-1).T
             if other < neck:
-                entering = second[0][field] + after[field, : other + 1].sum()
-                terms[LEFT_SINK, field] = entering - through[field]
+                entering = flux[1, field] + sinks[field, ..., : other + 1].sum(axis=-1)
+                terms[LEFT_SINK, field] = entering - flux[0, field]
             elif other > neck:
-                leaving = second[0][field] - after[field, other + 1 :].sum()
-                terms[RIGHT_SINK, field] = through[field] - leaving
+                leaving = flux[1, field] - sinks[field, ..., other + 1 :].sum(axis=-1)
+                terms[RIGHT_SINK, field] = flux[0, field] - leaving
         return terms
 
 

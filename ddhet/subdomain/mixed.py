@@ -23,8 +23,8 @@ def has_floating_well(terms: Terms, fields: slice) -> bool:
     """
     resistance = terms.resistance[fields]
     leftward, rightward = terms.escape_resistances()[:, fields]
-    to_left = np.cumsum(leftward, axis=1)
-    to_right = np.cumsum(rightward[:, ::-1], axis=1)[:, ::-1]
+    to_left = leftward.cumsum(axis=1)
+    to_right = rightward[:, ::-1].cumsum(axis=1)[:, ::-1]
     condition = (np.minimum(to_left, to_right) / resistance).sum(axis=1)
     return not condition.max() < _WORST_CONDITION
 

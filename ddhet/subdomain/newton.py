@@ -40,6 +40,7 @@ class Newton:
         self._arrays = np.zeros((4, system.nodes * system.block))
         self._vectors = [api.Vec().createWithArray(a, comm=api.COMM_SELF) for a in self._arrays]
         self._snes = self._configured(prefix)
+        self._max_steps = self._snes.getTolerances()[3]
 
     def _configured(self, prefix: str) -> Any:
         api = petsc()
@@ -66,7 +67,6 @@ class Newton:
         `tolerance`. `terms` are `evaluate` at the start. False if that failed."""
         self._latest, self._moved = terms, False
         self._potentials, self._evaluate, self._tolerance = potentials, evaluate, tolerance
-        self._max_steps = self._snes.getTolerances()[3]
         self.step_size = math.inf
         with self._vectors[0] as unknowns:
             unknowns[:] = 0.0

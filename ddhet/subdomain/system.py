@@ -100,6 +100,7 @@ class NodalSystem(System):
 
     def _lay_out(self, own: Indices, forward: Indices, backward: Indices) -> list[Indices]:
         # A flux depends on its own field, and a carrier's on ψ as well.
+        self._solved = np.arange(3)[self.fields]
         self._rows = np.r_[: self.width, 1 : self.width]
         self._columns = np.where(np.arange(len(self._rows)) < self.width, self._rows, 0)
         return [self._places(blocks, self._rows, self._columns) for blocks in (backward, forward)]
@@ -125,14 +126,18 @@ class NodalSystem(System):
         return self._filled(by_node)
 
     def flux(self, terms: Terms, vector: Array, edges: Indices) -> Array:
-        fields = range(3)[self.fields]
-        return -terms.drive[fields, edges] / terms.resistance[fields, edges]
+        return -terms.drive[self._solved, edges] / terms.resistance[self._solved, edges]
 
     def flux_gauge(self, terms: Terms, slopes: Slopes, edges: Indices) -> tuple[Indices, Array]:
-        fields = np.arange(3)[self.fields]
-        first = self.width * np.array([self._graph.tail[edges], self._graph.head[edges]])
-        factors = np.zeros((4, self.width))
-        factors[:2] = slopes.own[:, fields, edges]
-        factors[2:, 1:] = slopes.by_psi[:, fields[1:] - 1, edges[1:]]
-        places = np.concatenate([first + np.arange(self.width), first])
-        return places, factors / -terms.resistance[fields, edges]
+        # By its own field at the tail and the head, and then by ψ at both.
+        places, factors = np.empty((4, self.width), dtype=np.intp), np.zeros((4, self.width))
+        places[::2], places[1::2] = self._graph.tail[edges], self._graph.head[edges]
+        places *= self.width
+        places[:2] += self._rows[: self.width]
+        factors[:2] = slopes.own[:, self._solved, edges]
+        if self.width > 1:
+            factors[2:, 1], factors[2:, 2] = (
+                slopes.by_psi[:, 0, edges[1]],
+                slopes.by_psi[:, 1, edges[2]],
+            )
+        return places, factors / -terms.resistance[self._solved, edges]

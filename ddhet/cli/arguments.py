@@ -15,7 +15,7 @@ _KEY = re.compile(r"(?i)(layer|interface|contact)\.|temperature$")
 _NEGATIVE_NUMBER = re.compile(r"-[\d.]")
 
 
-class Finished(Exception):
+class Finished(SystemExit):
     """The help or the version was printed, and there is nothing more to do."""
 
 

@@ -3,14 +3,16 @@
 ARG BASE=debian:12-slim
 FROM ${BASE}
 
-COPY setup.cfg /opt/ddhet/
+COPY setup.cfg setup.py /opt/ddhet/
 COPY launch /opt/ddhet/launch
 COPY ddhet /opt/ddhet/ddhet
 
 # Names of extras in setup.cfg, separated by spaces: `dft` brings GPAW.
+# The compiler goes again in the layer that brought it.
 ARG EXTRAS=""
 RUN chmod -R a+rX /opt/ddhet \
     && PIP_NO_CACHE_DIR=1 /opt/ddhet/launch/setup.sh ${EXTRAS} \
+    && apt-get purge -qq --autoremove gcc libc6-dev python3-dev \
     && apt-get clean && rm -rf /var/lib/apt/lists/* \
     && useradd --user-group --home-dir /tmp ddhet \
     && install -d -o ddhet -g ddhet /work

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 HERE = Path(__file__).parent
-_ENVIRONMENT = {"DEVSIM_MATH_LIBS": "liblapack.so.3:libblas.so.3", **os.environ}
-_ENVIRONMENT |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+ENVIRONMENT = {"DEVSIM_MATH_LIBS": "liblapack.so.3:libblas.so.3", **os.environ}
+ENVIRONMENT |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 # The command line, with the peak memory of all ranks added to standard error.
 _MEASURED = """
 import resource, sys
@@ -31,7 +31,7 @@ def python(*words: object, ranks: int = 1) -> tuple[subprocess.CompletedProcess[
         start = time.perf_counter()
         done = subprocess.run(
             [*launcher, sys.executable, *map(str, words)],
-            cwd=folder, env=_ENVIRONMENT, capture_output=True, text=True, stdin=subprocess.DEVNULL,
+            cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, stdin=subprocess.DEVNULL,
         )  # fmt: skip
         seconds = time.perf_counter() - start
     if done.returncode:

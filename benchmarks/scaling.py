@@ -10,7 +10,7 @@ import numpy as np
 from jobs import ddhet_summary, python, table
 
 from ddhet.coupling.interfaces import Interfaces
-from ddhet.coupling.ladder import node_fluxes, solve_ladder
+from ddhet.coupling.ladder import Ladder
 from ddhet.formats.device_file import read_device
 from ddhet.parallel.crew import ANSWER_LENGTH
 from ddhet.subdomain.protocol import THROUGH, Task
@@ -52,10 +52,11 @@ def root_seconds(layers: int, folder: str) -> float:
     interfaces = Interfaces(device, [(end // 2, 0.0) for end in range(2 * layers)])
     values, answers = interfaces.first_guess(), np.zeros((layers, 3, 3, 7))
     answers[:, THROUGH, :, 1:] = np.hstack([np.eye(3), -np.eye(3)])
+    ladder = Ladder(2 * layers - 1, slice(0, 3))
 
     def one_round() -> None:
-        elements = interfaces.elements(values, answers)
-        node_fluxes(elements, solve_ladder(elements))
+        ladder.solve(interfaces.elements(values, answers))
+        ladder.node_fluxes()
 
     return min(timeit.repeat(one_round, number=1, repeat=10))
 

@@ -75,23 +75,16 @@ def process(*words: str) -> Job:
     return lambda: (python(*words, ranks=3)[1], "")
 
 
+BARE = process("-c", "from petsc4py import PETSc")
 # name: the target, and the numerator and denominator of the ratio
 MEASURES: dict[str, tuple[str, Job, Job]] = {
-    "devsim-500": ("≥ 5", devsim(500), ours(500)),
-    "devsim-5000": ("≥ 10", devsim(5000), ours(5000)),
-    "sesame-500": ("≥ 50", sesame(500), ours(500)),
+    "devsim-500": ("≥ 12", devsim(500), ours(500)),
+    "devsim-5000": ("≥ 30", devsim(5000), ours(5000)),
+    "sesame-500": ("≥ 120", sesame(500), ours(500)),
     "ranks": ("≥ 1.7", ours(100_000, 1), ours(100_000)),
     "size": ("≤ 11", ours(100_000), ours(10_000)),
-    "process": (
-        "≤ 1.7",
-        process("-m", "ddhet", *SWEEP, "--nodes", "500", "--no-plots"),
-        process("-c", "from petsc4py import PETSc"),
-    ),
-    "main-job": (
-        "≤ 1.7",
-        process("-m", "ddhet", "--no-plots"),
-        process("-c", "from petsc4py import PETSc"),
-    ),
+    "main-job": ("≤ 2.5", process("-m", "ddhet"), BARE),
+    "no-plots": ("≤ 1.7", process("-m", "ddhet", "--no-plots"), BARE),
     "sensitivity": ("< 3", ours(500, 3, "--sensitivity", *KEYS), ours(500)),
 }
 

@@ -4,9 +4,11 @@ The names in `__all__` are the public interface. Everything else may change.
 """
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 from ddhet.errors import ConvergenceError, DeviceError, SubdomainError
+from ddhet.kernels import Finder
 from ddhet.version import __version__
 
 if TYPE_CHECKING:
@@ -36,6 +38,7 @@ _HOMES = (
     "device.light", "device.parts", "device.stack", "coupling.rules", "api.load", "api.jv",
     "api.eqe", "api.cv", "subdomain.external",
 )  # fmt: skip
+sys.meta_path.insert(0, Finder())
 
 
 def __getattr__(name: str) -> Any:

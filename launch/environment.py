@@ -3,6 +3,9 @@
 probe             fail, saying why, unless this Python loads a usable PETSc and MPI
 install EXTRA...  make or mend .venv around this Python's PETSc and MPI
 check EXTRA...    fail unless .venv, whose Python this is, is as `install` left it
+has-kernels       fail unless the kernels are compiled from their present sources
+has-compiler      fail unless this Python can compile them
+compile           compile them
 has-gpaw          fail unless this Python has GPAW and ASE
 list EXTRA...     print what pip is to install for ddhet with these extras
 """
@@ -21,6 +24,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import venv
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -89,7 +93,7 @@ def install(extras: list[str]) -> None:
         sys.exit(2)
     record, stack = read_record(), probe()
     extras = sorted({*extras, *(extra for extra in record.get("extras", []) if extra in known)})
-    wanted = wanted_for(extras)
+    wanted = wanted_for(["kernels", *extras])
     if stack.old_numpy:
         wanted.append("numpy <2")  # a petsc4py built for NumPy 1 cannot load NumPy 2
 
@@ -122,6 +126,35 @@ def check(extras: list[str]) -> None:
     ):
         sys.exit(1)
     byte_compile()
+
+
+def has_kernels() -> bool:
+    sys.path.insert(0, str(ROOT))
+    try:
+        importlib.import_module("ddhet.kernels").library()
+    except ImportError:
+        return False
+    return True
+
+
+def has_compiler() -> bool:
+    """Whether the C compiler that setuptools would call finds Python's headers and its own."""
+    compiler = shlex.split(os.environ.get("CC") or sysconfig.get_config_var("CC"))
+    words = [*compiler, "-E", "-I", sysconfig.get_path("include"), "-x", "c", "-"]
+    try:
+        tried = subprocess.run(words, input=b"#include <Python.h>", capture_output=True)
+    except OSError:
+        return False
+    return tried.returncode == 0
+
+
+def compile_kernels() -> None:
+    say("compiling the kernels, which takes up to a minute")
+    os.chdir(ROOT)
+    with tempfile.TemporaryDirectory() as folder:
+        places = "--build-temp", f"{folder}/temp", "--build-lib", f"{folder}/lib"
+        if not succeeds("setup.py", "--quiet", "build_ext", "--inplace", *places):
+            sys.exit("setup: the kernels did not compile; see above")
 
 
 def setup_cfg() -> configparser.ConfigParser:
@@ -225,6 +258,12 @@ if __name__ == "__main__":
     command, *words = sys.argv[1:]
     if command == "probe":
         probe()
+    elif command == "has-kernels":
+        sys.exit(not has_kernels())
+    elif command == "has-compiler":
+        sys.exit(not has_compiler())
+    elif command == "compile":
+        compile_kernels()
     elif command == "has-gpaw":
         sys.exit(not all(map(importlib.util.find_spec, ("ase", "gpaw"))))
     elif command == "list":

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Usage: launch/setup.sh [EXTRA...]
-# Make .venv in this checkout, with the named extras of setup.cfg. Safe to repeat.
+# Make .venv in this checkout, with the named extras of setup.cfg, and compile the kernels.
+# Safe to repeat.
 # DDHET_PYTHON names the Python whose petsc4py and mpi4py a new .venv takes.
 set -euo pipefail
 exec >&2 </dev/null # standard output and input belong to the command that follows
@@ -9,6 +10,7 @@ root=$(cd "$(dirname "$(readlink -f "$0")")/.." && pwd -P)
 own_python=$root/.venv/bin/python
 helper=$root/launch/environment.py
 packages=(python3-petsc4py python3-mpi4py openmpi-bin python3-venv libopenblas0-pthread)
+compiler_packages=(gcc libc6-dev python3-dev)
 dft_packages=(gpaw gpaw-data)
 
 say() {
@@ -97,12 +99,33 @@ make_venv() {
     "$python" "$helper" install "$@"
 }
 
+# Whether .venv is made from the system's Python, which apt-get can add to.
+is_debians() {
+    [[ -z ${DDHET_PYTHON:-} && $(readlink -f "$own_python") == /usr/bin/* ]] &&
+        command -v apt-get >/dev/null
+}
+
+compile_kernels() {
+    lock
+    "$own_python" "$helper" has-kernels && return # another run has just compiled them
+    if ! "$own_python" "$helper" has-compiler; then
+        if is_debians && prepare_apt "${compiler_packages[@]}"; then
+            install_missing || true
+        fi
+        "$own_python" "$helper" has-compiler ||
+            fail "the kernels need a C compiler and Python's headers. Do one of these, then try again:" \
+                "  apt-get install --no-install-recommends ${compiler_packages[*]}" \
+                "  conda install -c conda-forge c-compiler" \
+                "  load your cluster's module for gcc, or name a compiler with CC"
+    fi
+    "$own_python" "$helper" compile
+}
+
 # GPAW must share ddhet's MPI, so it comes from where that came from, and never from pip.
 provide_gpaw() {
     "$own_python" "$helper" has-gpaw && return
     lock
-    if [[ -z ${DDHET_PYTHON:-} && $(readlink -f "$own_python") == /usr/bin/* ]] &&
-        command -v apt-get >/dev/null; then
+    if is_debians; then
         prepare_apt "${dft_packages[@]}" && install_missing &&
             "$own_python" "$helper" has-gpaw && return
     fi
@@ -114,6 +137,7 @@ provide_gpaw() {
 }
 
 "$own_python" "$helper" check "$@" 2>/dev/null || make_venv "$@"
+"$own_python" "$helper" has-kernels || compile_kernels
 case " $* " in
 *" dft "*) provide_gpaw ;;
 *" test "*) provide_gpaw || say "the tests that need GPAW will be skipped" ;;

@@ -21,7 +21,7 @@ LEVELS = [
     {"mesh"},
     {"physics"},
     {"device"},
-    {"errors", "arrays", "version"},
+    {"errors", "arrays", "version", "kernels"},
 ]
 LEVEL = {name: depth for depth, names in enumerate(LEVELS) for name in names}
 MUST_NOT_KNOW = {
@@ -50,7 +50,7 @@ def imports(path):
             yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("package", LEVEL)
+@pytest.mark.parametrize("package", sorted(LEVEL))
 def test_imports_point_down(package):
     top = ROOT / "ddhet"
     files = [*(top / package).rglob("*.py"), *top.glob(f"{package}.py")]

@@ -1,25 +1,26 @@
 """Jacobians and tangents against finite differences, and the interface solve against fractions."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy.sparse import bsr_matrix
 from support import DATA
 
 import ddhet
 from ddhet.coupling.interfaces import Interfaces
-from ddhet.coupling.ladder import node_fluxes, solve_ladder
+from ddhet.coupling.ladder import Ladder
 from ddhet.mesh.graph import Graph
 from ddhet.physics.medium import faces_of, medium_of
 from ddhet.physics.neutrality import neutral_potential
 from ddhet.studies.meshing import layer_nodes
-from ddhet.subdomain.equations import Terms
+from ddhet.subdomain.chain import Chain
+from ddhet.subdomain.equations import Equations, equations_at
 from ddhet.subdomain.material import MaterialSubdomain
-from ddhet.subdomain.mixed import MixedSystem
+from ddhet.subdomain.matrix import ChainMatrix, chain_blocks, precedence
 from ddhet.subdomain.model import Slab, Span, model_of, model_on
+from ddhet.subdomain.newton import Newton
 from ddhet.subdomain.protocol import LEFT_SINK, RIGHT_SINK, THROUGH, Task
-from ddhet.subdomain.system import NodalSystem
 
 
 def stack_model(device="zno-cds-cigs"):
@@ -50,52 +51,124 @@ def grid_model():
     medium = medium_of(
         [(ddhet.Layer(material="GaAs", thickness=1, doping=1e12), graph.position)], 300
     )
-    return model_on(graph, medium, np.zeros(12), [], np.array([0, 11]))
+    return model_on(graph, medium, np.zeros(12), [])
 
 
-@pytest.mark.parametrize("fields", [slice(0, 3), slice(0, 1), slice(1, 2), slice(2, 3)])
+def with_ions(model, log_states, charges):
+    """The model with further species, which diffuse as electrons do but 1e12 times slower."""
+    return replace(
+        model,
+        medium=model.medium._replace(log_states=np.vstack([model.medium.log_states, log_states])),
+        charges=np.append(model.charges, charges),
+        velocity=np.vstack([model.velocity, *(1e-12 * model.velocity[0] for _ in charges)]),
+        slant=np.vstack([model.slant, np.zeros((len(charges), len(model.jump)))]),
+    )
+
+
+def ion_model():
+    model = defect_model()
+    middle = 0.5 * (model.medium.log_states[1] - model.medium.log_states[0])
+    return with_ions(model, 35 + np.outer([1, -2], middle), [1, -2])
+
+
+def random_state(model, random):
+    state = random.normal(size=(1 + len(model.charges), len(model.graph.volume)))
+    state[0] += 0.5 * (model.medium.log_states[1] - model.medium.log_states[0])
+    state[1:3] += [[-14], [14]]
+    return state
+
+
+@pytest.mark.parametrize("inertia", [0, 1e9])
+@pytest.mark.parametrize("build", [stack_model, defect_model, ion_model, grid_model])
+def test_slopes_match_differences(build, inertia):
+    model, random = build(), np.random.default_rng(1)
+    graph, state, equations = model.graph, random_state(model, random), Equations(model)
+    equations.impose(0.0, inertia, random_state(model, random))
+
+    def balances(at):
+        """Of every node, and the sum of the sizes of its terms."""
+        terms = equations.terms
+        terms.potentials[:] = at
+        equations.evaluate()
+        flux = -terms.drive / terms.resistance
+        return terms.sink + graph.outflow(flux, flux), flux
+
+    def first_order(step, size=lambda x: x, sign=-1):
+        slopes, ends = equations.slopes, (graph.tail, graph.head)
+        by_end = zip(slopes.drive, ends, strict=True)
+        flux = sum(np.einsum("fge,ge->fe", size(x), step[:, end]) for x, end in by_end)
+        flux = sign * flux / slopes.resistance
+        sink = np.einsum("fgn,gn->fn", size(slopes.sink), step)
+        for across, own, other in zip(slopes.across, ends, ends[::-1], strict=True):
+            moved = step[:, other[slopes.crossed]]
+            sink[:, own[slopes.crossed]] += np.einsum("fge,ge->fe", size(across), moved)
+        return sink + graph.outflow(flux, -sign * flux), flux
+
+    values = balances(state)
+    equations.linearise()
+    for step in random.normal(size=(5, *state.shape)):
+        changes = zip(balances(state + 1e-5 * step), balances(state - 1e-5 * step), strict=True)
+        expected = zip(first_order(step), first_order(abs(step), abs, 1), values, strict=True)
+        for part, ((up, down), (change, scale, value)) in enumerate(
+            zip(changes, expected, strict=True)
+        ):
+            right = np.abs((up - down) / 2e-5 - change) <= 1e-6 * (scale + 1e-3 * np.abs(value))
+            # The slopes of what crosses through traps are counted with the sinks.
+            assert np.delete(right, model.sheet_edges, axis=1).all() if part else right.all()
+
+
 @pytest.mark.parametrize(
-    ("build", "kind"),
-    [
-        (stack_model, MixedSystem),
-        (stack_model, NodalSystem),
-        (defect_model, MixedSystem),
-        (defect_model, NodalSystem),
-        (grid_model, NodalSystem),
+    ("build", "fields"),
+    [(ion_model, slice(0, 5))]
+    + [
+        (build, fields)
+        for build in (stack_model, defect_model)
+        for fields in (slice(0, 3), slice(0, 1), slice(1, 2), slice(2, 3))
     ],
 )
-def test_jacobian_matches_differences(build, kind, fields):
+def test_the_matrix_matches_differences_of_the_residual(build, fields):
     model, random = build(), np.random.default_rng(1)
-    system, medium = kind(model, fields), model.medium
-    state = random.normal(size=(3, system.nodes)) + np.array([[0], [-14], [14]])
-    state[0] += 0.5 * (medium.log_states[1] - medium.log_states[0])
-    terms = Terms(model, state, 0.0)
-    unknowns = np.zeros(system.block * system.nodes)
-    system.potentials(unknowns)[:] = state[fields]
+    equations = equations_at(model, random_state(model, random), 0.0)
+    width, nodes = equations.terms.sink[fields].shape
+    chain = Chain(equations, fields, precedence(width))
+    chain.start(np.inf)  # so that the row scales are held, as the Jacobian has them
+    chain.factorise()
+    matrix = ChainMatrix(nodes, 2 * width)
+    matrix.fill(chain_blocks(equations.slopes, fields))
+    jacobian, unknowns = matrix.mat.convert("dense").getDenseArray(), chain.unknowns
 
     def residual(vector):
-        """With the row scales of `terms`, as the Jacobian has them."""
-        moved, out = state.copy(), np.zeros_like(vector)
-        moved[fields] = system.potentials(vector)
-        new = Terms(model, moved, 0.0)
-        new.rescale(terms.resistance)
-        system.residual(new, vector, out)
-        return out
+        chain.find_residual(vector, chain.residual)
+        return chain.residual.copy()
 
-    blocks = system.jacobian(terms, terms.slopes())
-    jacobian = bsr_matrix((blocks, system.columns, system.row_starts)).toarray()
-    for _ in range(5):
-        direction = np.zeros_like(unknowns)
-        system.potentials(direction)[:] = random.normal(size=(system.width, system.nodes))
-        system.potentials(direction)[:, model.ends] = 0
-        if kind is MixedSystem:
-            flux = system.fluxes(direction)
-            flux[:] = random.normal(size=flux.shape) / np.maximum(terms.resistance[fields], 1e-22)
-        change = (
-            residual(unknowns + 1e-5 * direction) - residual(unknowns - 1e-5 * direction)
-        ) / 2e-5
-        scale = np.abs(jacobian) @ np.abs(direction) + 1e-3 * np.abs(residual(unknowns))
-        assert np.all(np.abs(change - jacobian @ direction) <= 1e-6 * scale)
+    for direction in random.normal(size=(5, nodes, width, 2)):
+        direction[[0, -1], : chain.held, 0] = direction[-1, :, 1] = 0
+        direction[:-1, :, 1] /= np.maximum(equations.slopes.resistance[fields].T, 1e-22)
+        step = direction.ravel()
+        change = (residual(unknowns + 1e-5 * step) - residual(unknowns - 1e-5 * step)) / 2e-5
+        scale = np.abs(jacobian) @ np.abs(step) + 1e-3 * np.abs(residual(unknowns))
+        assert np.all(np.abs(change - jacobian @ step) <= 1e-6 * scale)
+
+
+def test_further_species_keep_their_number_and_settle_to_boltzmanns_law():
+    device = ddhet.load("si-si", {"layer.n-Si.thickness": 0.05})
+    model = model_of(device, Span((Slab(1, np.linspace(0, 5e-6, 60)),), (False, False)))
+    psi = neutral_potential(model.medium)
+    model = with_ions(model, 35 + np.outer([1, -1], psi), [1, -1])
+    equations = equations_at(model, np.vstack([psi, np.zeros((4, 60))]), 0.0)
+    terms, newton = equations.terms, Newton(equations, slice(0, 5), "")
+    number = terms.density[2:] @ model.graph.volume
+    earlier = terms.potentials.copy()
+    terms.potentials[0, 0] += 2
+    for inertia in 10.0 ** np.arange(2, -7, -1):
+        equations.impose(0.0, inertia, earlier)
+        assert newton.solve(1e-9)
+        earlier = terms.potentials.copy()
+    newton.close()
+    assert terms.density[2:] @ model.graph.volume == pytest.approx(number, rel=1e-10)
+    bend = terms.potentials[0, 0] - terms.potentials[0, -1]
+    assert np.log(terms.density[2:, -1] / terms.density[2:, 0]) == pytest.approx([bend, -bend])
+    assert bend == pytest.approx(2)
 
 
 def port_fluxes(terms):
@@ -173,25 +246,30 @@ def test_ladder_keeps_leaks_beside_conductances_1e60_larger(seed):
     for j in reversed(range(1, count)):
         exact.insert(0, (sides[j - 1] + g[j] * exact[0]) / pivots[j - 1])
 
-    balance = solve_ladder(elements)
+    balance = Ladder(count, slice(0, 1))
+    balance.solve(elements)
     assert balance.change[1:, 0] == pytest.approx([float(v) for v in exact], rel=1e-12, abs=0)
     neck = conductance.argmin()
     through = float(g[neck] * ([0, *exact][neck] - exact[neck]))
     assert balance.through[neck, 0] == pytest.approx(through, rel=1e-9, abs=0)
-    assert np.isfinite(node_fluxes(elements, balance)).all()
+    assert np.isfinite(balance.node_fluxes()).all()
 
 
 def test_storage_terms_match_differences():
     model, random = stack_model(), np.random.default_rng(3)
     state = random.normal(size=(3, len(model.graph.volume)))
     state[0] += neutral_potential(model.medium)
+    equations = Equations(model)
+    equations.impose(0.0, 1e9, state + np.array([[0], [50], [-50]]))
 
-    def terms(at):
-        found = Terms(model, at, 0.0)
-        found.add_storage(1e9, np.zeros(1))
-        return found
+    def sinks(at):
+        equations.terms.potentials[:] = at
+        equations.evaluate()
+        return equations.terms.sink[1:].copy()
 
+    sinks(state)
+    equations.linearise()
+    slopes = equations.slopes.sink[1:]
     for field, step in enumerate(1e-5 * np.eye(3)[:, :, None]):
-        change = (terms(state + step).sink - terms(state - step).sink)[1:] / 2e-5
-        slopes = terms(state).slopes().sink[1:]
+        change = (sinks(state + step) - sinks(state - step)) / 2e-5
         assert np.all(np.abs(change - slopes[:, field]) <= 1e-6 * np.abs(slopes).max(axis=1))

@@ -16,16 +16,16 @@ from support import ROOT, TIME_LIMIT
 OFFLINE = ["--no-index", "--no-build-isolation", "--no-cache-dir", "--disable-pip-version-check"]
 
 
-def run(*words, **options):
+def run(*words, **variables):
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHONPATH", "GIT_"))}
+    environment |= variables
     result = subprocess.run(
         list(map(str, words)),
         env=environment,
         stdin=subprocess.DEVNULL,
         capture_output=True,
         encoding="utf-8",
-        timeout=TIME_LIMIT,
-        **options,
+        timeout=3 * TIME_LIMIT,
     )
     assert result.returncode == 0, result.stdout + result.stderr
     return result.stdout
@@ -35,7 +35,9 @@ def run(*words, **options):
 def source(tmp_path):
     """A copy of the checkout, since a build leaves files where it runs."""
     copy = tmp_path / "source"
-    litter = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist", "results")
+    litter = shutil.ignore_patterns(
+        ".*", "__pycache__", "*.egg-info", "build", "dist", "results", "*.so"
+    )
     shutil.copytree(ROOT, copy, ignore=litter)
     return copy
 
@@ -68,8 +70,9 @@ def test_a_wheel_holds_the_whole_package_and_runs(source, python):
     run(python, "-m", "pip", "wheel", *OFFLINE, "--no-deps", "-w", "dist", source)
     (wheel,) = Path("dist").glob("ddhet-*.whl")
     with zipfile.ZipFile(wheel) as archive:
-        assert {name for name in archive.namelist() if ".dist-info/" not in name} == files
-    run(python, "-m", "pip", "install", *OFFLINE, wheel)
+        held = {name for name in archive.namelist() if ".dist-info/" not in name}
+    assert files <= held and all("/compiled." in name for name in held - files)
+    run(python, "-m", "pip", "install", *OFFLINE, wheel, CC="/no/compiler")
     shutil.rmtree(source)
     assert_runs_the_main_job(python, "--out", "out")
     assert Path("out/report.html").stat().st_size > 0

@@ -41,7 +41,8 @@ def run(*words, status=0, **variables):
 def copy_checkout(folder):
     for name in ("ddhet", "launch"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copy(ROOT / "setup.cfg", folder)
+    for name in ("setup.cfg", "setup.py"):
+        shutil.copy(ROOT / name, folder)
     return folder
 
 
@@ -112,6 +113,21 @@ def test_setup_notices_new_requirements_damage_and_a_move(checkout, tmp_path):
     config.write_text(config.read_text().replace("install_requires =", "install_requires = absent"))
     for _ in range(2):  # a failure must not be remembered as done
         assert "pip failed" in run(setup, status=1).stderr
+
+
+def test_setup_compiles_a_changed_kernel_and_nothing_runs_on_the_old_one(checkout, tmp_path):
+    edited = tmp_path / "edited"
+    shutil.copytree(checkout, edited, symlinks=True)
+    setup, law = edited / "launch/setup.sh", edited / "ddhet/physics/recombination.py"
+    run(setup)
+    law.write_text(law.read_text("utf-8") + "\n", "utf-8")
+    told = run(edited / ".venv/bin/ddhet", "--no-plots", status=1).stderr
+    assert "run launch/setup.sh" in told and "Traceback" not in told
+    assert "need a C compiler" in run(setup, status=1, CC="/no/compiler").stderr
+    # This compiler finds the headers, and then refuses: tests/test_install.py has the real one.
+    stand_in("picky", 'case $1 in -E) ;; *) echo "asked to compile" >&2; exit 1 ;; esac')
+    told = run(setup, status=1, CC=str(Path("bin/picky").absolute())).stderr
+    assert "asked to compile" in told and "did not compile" in told
 
 
 def test_the_literal_command_works_after_activation(checkout):

@@ -12,19 +12,23 @@ from ddhet.physics.junctions import band_offsets, interface_link
 from ddhet.physics.medium import faces_of
 from ddhet.physics.neutrality import neutral_potential
 from ddhet.physics.recombination import Bulk
-from ddhet.physics.statistics import band_exponent, densities
-from ddhet.physics.transport import (
-    bernoulli,
-    carrier_flux,
-    integrate_flux,
-    scharfetter_gummel,
-    scharfetter_gummel_slope,
-)
+from ddhet.physics.statistics import densities
+from ddhet.physics.transport import carrier_flux, integrate_flux, scharfetter_gummel
 
 CHARGE, KT = 1.602176634e-19, 8.617333262e-5 * 300
 magnitudes = st.builds(
     lambda sign, power: sign * 10**power, st.sampled_from([-1, 1]), st.floats(-14, 2.8)
 )
+
+
+def bernoulli(x):
+    gain, barrier, _ = scharfetter_gummel(-x)
+    return gain * np.exp(-barrier)
+
+
+def flux_of(velocity, log_supply, charge, rise):
+    resistance, drive, _, _ = carrier_flux(velocity, log_supply, charge, rise)
+    return -drive / resistance
 
 
 @given(magnitudes)
@@ -33,24 +37,30 @@ def test_bernoulli_and_its_slope_have_relative_precision(x):
         context.prec = 80
         exact = Decimal(x) / (Decimal(x).exp() - 1)
         slope = (1 - exact) / Decimal(x)
-    array = np.array([x])
-    assert bernoulli(array)[0] == pytest.approx(float(exact), rel=1e-14, abs=0)
-    computed = scharfetter_gummel_slope(array, scharfetter_gummel(array))[0]
-    assert computed == pytest.approx(float(slope), rel=1e-10)
+    assert bernoulli(x) == pytest.approx(float(exact), rel=1e-14, abs=0)
+    assert scharfetter_gummel(x)[2] == pytest.approx(float(slope), rel=1e-10)
 
 
 def test_bernoulli_at_zero():
-    assert bernoulli(np.zeros(1))[0] == 1
+    assert bernoulli(0.0) == 1
 
 
 @given(st.floats(-20, 20), st.floats(-20, 20))
 def test_the_flux_is_scharfetter_and_gummels(drop, rise):
     # The textbook form, in densities: F = B(-s) n_tail - B(s) n_head for electrons.
     tail, head = 3.0, 3.0 * np.exp(drop - rise)
-    parts = bernoulli(np.array([-drop, drop])) * [tail, head]
-    law = carrier_flux(scharfetter_gummel(np.array(drop)), np.array(tail), np.full((2, 1), rise))
-    flux = -law.drive[0, 0] / law.resistance[0, 0]
+    parts = np.array([bernoulli(-drop) * tail, bernoulli(drop) * head])
+    gain, barrier, _ = scharfetter_gummel(drop)
+    flux = flux_of(gain, np.log(tail) - barrier, -1, rise)
     assert flux == pytest.approx(parts[0] - parts[1], abs=1e-12 * parts.max())
+
+
+@given(st.floats(700, 1e6), st.sampled_from([-1, 1]), st.sampled_from([-1, 1]))
+def test_a_huge_drop_gives_pure_drift(size, direction, charge):
+    descent = direction * size  # at one density, the quasi-Fermi level falls as the band does
+    gain, barrier, _ = scharfetter_gummel(descent)
+    flux = flux_of(gain, np.log(3.0) - barrier, charge, -charge * descent)
+    assert flux == pytest.approx(3.0 * descent, rel=1e-9)
 
 
 @given(st.floats(-0.5, 1.9))
@@ -61,10 +71,12 @@ def test_thermionic_emission_is_the_papers(delta_psi):
     quasi_fermi = np.array([[0.3, -1.0], [2.0, 0.5]])
     psi = np.array([-190.0, -190.0 + link.jump])
     (n_left, n_right), (p_left, p_right) = density = densities(
-        band_exponent(medium.log_states, psi), quasi_fermi
+        medium.log_states, np.vstack([psi, quasi_fermi])
     )
-    law = carrier_flux(link.velocity[:, None], density[:, :1], np.diff(quasi_fermi))
-    electrons, holes = -CHARGE * (law.drive / law.resistance)[:, 0]
+    laws = zip(
+        link.velocity, np.log(density[:, 0]), (-1, 1), np.diff(quasi_fermi)[:, 0], strict=True
+    )
+    electrons, holes = (CHARGE * flux_of(*law) for law in laws)
     jn = n_right * np.exp(min(conduction, 0)) - n_left * np.exp(-max(conduction, 0))
     jp = p_left * np.exp(min(valence, 0)) - p_right * np.exp(-max(valence, 0))
     assert -electrons == pytest.approx(2.13e6 / 2.2e18 * jn, rel=1e-9, abs=0)
@@ -75,16 +87,17 @@ def test_thermionic_emission_is_the_papers(delta_psi):
 def test_the_neutral_potential_is_neutral(doping, temperature):
     medium = faces_of([ddhet.Layer(material="ZnS", thickness=1, doping=doping)], [0], temperature)
     psi = neutral_potential(medium)
-    n, p = densities(band_exponent(medium.log_states, psi), np.zeros((2, 1)))[:, 0]
+    n, p = densities(medium.log_states, np.array([psi, [0], [0]]))[:, 0]
     assert p - n + doping == pytest.approx(0, abs=1e-11 * (n + p))
 
 
 def test_recombination_is_srh_plus_direct():
     medium = faces_of([ddhet.Layer(material="CIGS", thickness=1)], [0], 300)
     n, p, ni = 3e15, 2e16, np.sqrt(2.2e18 * 1.8e19) * np.exp(-1.16 / (2 * KT))
-    rate = Bulk(np.array([[n], [p]]), np.log([n * p / ni**2]), medium).rate
+    bulk = Bulk(medium)
+    bulk.evaluate(np.array([[n], [p]]), np.array([[0], [0], [np.log(n * p / ni**2)]]))
     expected = (n * p - ni**2) * (1 / (1e-6 * (n + ni) + 2e-9 * (p + ni)) + 1e-10)
-    assert rate[0] == pytest.approx(expected, rel=1e-12)
+    assert bulk.rate[0, 0] == pytest.approx(expected, rel=1e-12)
 
 
 def test_mobility_stays_fixed_with_temperature():

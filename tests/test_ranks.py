@@ -87,7 +87,7 @@ if (everyone := world.gather(seen)):
     ("rank", "target"),
     [
         (1, "subdomain.material.MaterialSubdomain.__init__"),
-        (2, "subdomain.equations.Terms.slopes"),
+        (2, "subdomain.newton.Newton._linearise"),
         (2, "subdomain.material.MaterialSubdomain.keep"),
         (0, "coupling.interfaces.Interfaces.current"),
         (1, "studies.simulation.Layout.__init__"),

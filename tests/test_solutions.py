@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import exprel
 from support import difference
 
 import ddhet
-from ddhet.physics.transport import bernoulli
 from ddhet.studies import search
 
 CHARGE, KT, EPSILON = 1.602176634e-19, 8.617333262e-5 * 300, 8.8541878128e-14
@@ -68,6 +68,10 @@ def test_no_current_in_equilibrium(example, method):
     profile = curve.profiles["equilibrium"]
     assert curve.current[0] == 0
     assert not np.any([profile.jn, profile.jp, profile.efn, profile.efp])
+
+
+def bernoulli(x):
+    return 1 / exprel(x)
 
 
 def test_total_current_is_constant_when_recomputed_from_the_densities():

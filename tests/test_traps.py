@@ -13,7 +13,6 @@ from ddhet.physics.medium import faces_of
 from ddhet.physics.neutrality import neutral_potential
 from ddhet.physics.recombination import Bulk
 from ddhet.physics.sheets import Exchange
-from ddhet.physics.traps import Occupancy
 
 KT, NC, NV, GAP = 8.617333262e-5 * 300, 2.2e18, 1.8e19, 1.16
 DENSITIES = st.tuples(st.floats(8, 17), st.floats(8, 17)).map(lambda x: 10 ** np.array(x)[:, None])
@@ -26,8 +25,9 @@ def medium(doping=0, **defect):
 
 
 def rate_and_charge(made, density):
-    bulk = Bulk(density, np.log(density.prod(axis=0) / made.intrinsic**2), made)
-    return bulk.rate[0], bulk.occupancies[0][1].charge()[0]
+    bulk, splitting = Bulk(made), np.log(density.prod(axis=0) / made.intrinsic**2)
+    bulk.evaluate(density, np.array([[0], [0], splitting]))
+    return bulk.rate[0, 0], bulk.trapped[0, 0]
 
 
 def one_level(energy, n, p):
@@ -107,7 +107,7 @@ def test_traps_lag_as_their_linearised_rate_equations_do(energies, omega):
     density, count = np.array([2e11, 5e13]), len(energies) + 1
     kind = {"type": "amphoteric", "energy": energies}
     made = medium(reference="valence", **(kind if count > 2 else {"type": "donor", "energy": 0.45}))
-    lag = Occupancy(made.traps[0], density[:, None]).lag(omega)[..., 0]
+    lag = Bulk(made).lag(density[:, None], omega)[..., 0]
     moves, captured = master_equation(density, energies)
     for carrier in range(2):
         doubled = master_equation(density * (1 + np.eye(2)[carrier]), energies)[0]
@@ -154,9 +154,10 @@ def test_interface_traps_follow_pauwels_and_vanhoutte(levels, energy):
         [[cn * n * empty, cp * p * filled], [cn * n1 * filled, cp * p1 * empty]]
     )
 
-    exchange = Exchange(link.sheet, *np.vstack([psi, quasi_fermi]).T[:, :, None])
+    exchange = Exchange(link.sheet)
+    exchange.evaluate(np.vstack([psi, quasi_fermi]), 0, 1)
     drive = 1 - np.exp([-1, 1] * np.diff(quasi_fermi)[:, 0])
-    crossing = exchange.velocity[:, 0] * [n[0], p[0]] * drive
-    taken = exchange.sink[:, 1:, 0].T + crossing[:, None] * [1, -1]
+    crossing = drive * exchange.velocity * [n[0], p[0]]
+    taken = np.reshape(exchange.taken[:4, 0], (2, 2)) + crossing[:, None] * [1, -1]
     assert np.all(np.abs(taken - (gross[0] - gross[1])) <= 1e-9 * gross.sum(axis=0))
-    assert exchange.sink[:, 0].sum() == pytest.approx(-3e10 - 1e12 * empty, rel=1e-10)
+    assert exchange.taken[4, 0] == pytest.approx(-3e10 - 1e12 * empty, rel=1e-10)

@@ -77,5 +77,8 @@ def _mixing_weights(products: Array) -> Array:
     """The weights, summing to one, whose mix of the changes is shortest."""
     scale = 1 / np.sqrt(np.diag(products))
     cosines = scale[:, None] * products * scale + 1e-13 * np.eye(len(scale))
-    weights = scale * np.linalg.solve(cosines, scale)
+    try:
+        weights = scale * np.linalg.solve(cosines, scale)
+    except np.linalg.LinAlgError:
+        raise Diverged("Gummel's steps cannot be mixed") from None
     return weights / weights.sum()

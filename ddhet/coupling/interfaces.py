@@ -5,23 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from ddhet.arrays import Array
+from ddhet.coupling.ladder import describe_links
 from ddhet.device.constants import CHARGE, MICROMETRE
+from ddhet.device.parts import is_schottky
 from ddhet.device.stack import SIDES, Device, anode_side
 from ddhet.physics.junctions import (
     CONTINUOUS_VELOCITY,
-    LINK_ELASTANCE,
     electrode_potential,
     interface_link,
     seamless,
 )
 from ddhet.physics.medium import medium_of, thermal_voltage
 from ddhet.physics.neutrality import neutral_potential
-from ddhet.physics.sheets import Exchange
-from ddhet.physics.statistics import CARRIER_SIGN, band_exponent, densities
-from ddhet.physics.transport import carrier_flux
-from ddhet.subdomain.protocol import ANSWER_SHAPE, LEFT_SINK, RIGHT_SINK, THROUGH
-
-_CARRIERS = np.array([1, 2])
+from ddhet.physics.statistics import CARRIER_SIGN, densities
+from ddhet.subdomain.equations import Equations
+from ddhet.subdomain.model import model_of_links
+from ddhet.subdomain.protocol import ANSWER_SHAPE, LEFT_SINK, RIGHT_SINK
 
 
 class Interfaces:
@@ -38,21 +37,21 @@ class Interfaces:
         self._medium = medium_of(places, device.temperature)
         self._neutral = neutral_potential(self._medium)
         for node, contact in ((0, device.left), (-1, device.right)):
-            surface = medium_of([places[node]], device.temperature)
-            self._neutral[[node]] = electrode_potential(contact, surface, device.temperature)
+            if is_schottky(contact):
+                surface = medium_of([places[node]], device.temperature)
+                self._neutral[[node]] = electrode_potential(contact, surface, device.temperature)
         self._anode = -SIDES.index(anode_side(device))
         links = [
             seamless() if left == right else interface_link(device, left)
             for (left, _), (right, _) in zip(ends[1:-1:2], ends[2::2], strict=True)
         ]
         self.count = len(links)
-        self._sheets = [(index, link.sheet) for index, link in enumerate(links) if link.sheet]
+        model = model_of_links(self._medium, links)
+        self._links = Equations(model)
         self._jump = np.zeros((self.count, 3))
-        self._jump[:, 0] = [link.jump for link in links]
-        self._velocity = np.reshape([link.velocity for link in links], (-1, 2)).T
+        self._jump[:, 0] = model.jump
         self._tied = np.ones((self.count, 3), dtype=bool)
-        self._tied[:, 1:] = self._velocity.T >= CONTINUOUS_VELOCITY
-        self._left_states = self._medium.log_states[:, 1:-1:2]
+        self._tied[:, 1:] = model.velocity.T >= CONTINUOUS_VELOCITY
 
     def first_guess(self) -> Array:
         """Equilibrium, with each step of ψ shared as between two depleted layers."""
@@ -67,41 +66,25 @@ class Interfaces:
 
     def biased(self, values: Array, voltage: float) -> Array:
         """`values` with the anode at `voltage`, in V, and the other electrode at zero."""
-        values = values.copy()
-        for electrode in (0, -1):
-            bias = voltage / self.thermal_voltage if electrode == self._anode else 0.0
-            values[electrode] = self._neutral[electrode] + bias, bias, bias
+        values, bias = values.copy(), voltage / self.thermal_voltage
+        values[self._anode] = self._neutral[self._anode] + bias, bias, bias
+        values[-1 - self._anode] = self._neutral[-1 - self._anode], 0.0, 0.0
         return values
 
     def bias(self, values: Array) -> float:
-        """The anode's voltage, in V."""
-        return float(values[self._anode, 1]) * self.thermal_voltage
+        """The anode's voltage, in V, from its ψ."""
+        return float(values[self._anode, 0] - self._neutral[self._anode]) * self.thermal_voltage
 
     def tied(self, values: Array) -> Array:
         """Impose the jump of ψ, and the continuity of carriers where that is the law, in place."""
-        np.copyto(values[2::2], values[1:-1:2] + self._jump, where=self._tied)
+        np.add(values[1:-1:2], self._jump, out=values[2::2], where=self._tied)
         return values
 
     def elements(self, values: Array, answers: Array) -> Array:
         """The ladder of the subdomains' answers and the links between them."""
-        elements = np.zeros((2 * self.count + 1, *ANSWER_SHAPE))
+        elements = np.empty((2 * self.count + 1, *ANSWER_SHAPE))
         elements[::2] = answers
-        left, rise = values[1:-1:2].T, (values[2::2] - values[1:-1:2]).T
-        density = densities(band_exponent(self._left_states, left[0]), left[1:])
-        velocity = self._velocity.copy()
-        for index, sheet in self._sheets:
-            exchange = Exchange(sheet, *values[2 * index + 1 : 2 * index + 3, :, None])
-            velocity[:, index] += exchange.velocity[:, 0]
-            sinks = elements[2 * index + 1, ::2]
-            sinks[..., :1], sinks[..., 1:] = exchange.sink, exchange.slopes().reshape(2, 3, 6)
-        law = carrier_flux(velocity, density, rise[1:])
-        through = elements[1::2, THROUGH].transpose(1, 2, 0)  # [field, column, link]
-        through[0, 0] = (self._jump[:, 0] - rise[0]) / LINK_ELASTANCE
-        through[0, 1], through[0, 4] = 1 / LINK_ELASTANCE, -1 / LINK_ELASTANCE
-        through[1:, 0] = -law.drive / law.resistance
-        through[1:, 1] = -CARRIER_SIGN * through[1:, 0]
-        through[_CARRIERS, 1 + _CARRIERS] = -law.by_tail / law.resistance
-        through[_CARRIERS, 4 + _CARRIERS] = -law.by_head / law.resistance
+        describe_links(self._links, values, elements)
         return elements
 
     def nominal(self, values: Array, answers: Array) -> Array:
@@ -111,7 +94,7 @@ class Interfaces:
         the jump of the flux by the mean ε, or the mean D n or D p, per µm.
         """
         medium = self._medium
-        density = densities(band_exponent(medium.log_states, values[:, 0]), values[:, 1:].T)
+        density = densities(medium.log_states, values.T)
         conductance = np.vstack([medium.permittivity, CARRIER_SIGN * medium.diffusivity * density])
         conductance /= 2 * MICROMETRE
         nominal = np.zeros_like(answers)
@@ -124,7 +107,7 @@ class Interfaces:
     def current(self, flux: Array) -> float:
         """The current that enters at the anode, mA/cm², from the fluxes at all nodes."""
         # The total is the same everywhere, and most precise where its parts are smallest.
-        _, electrons, holes = flux[np.abs(flux[:, 1:]).sum(axis=1).argmin()]
+        _, electrons, holes = min(flux.tolist(), key=lambda node: abs(node[1]) + abs(node[2]))
         return self.forward * float(holes - electrons) + 0.0
 
     @property

@@ -1,75 +1,180 @@
-"""The linear system of all interfaces, solved without cancellation.
+"""The linear system of all interfaces.
 
 The stack is a ladder of elements: a subdomain, a link, a subdomain, and so on, with the
 potentials given at its two outer nodes. Every element is described as a subdomain answers, by
-[term, field, column]: a flux through it and a sink on either side, each with its derivatives by
-the potentials at both of its nodes.
+[term, field, column]: a sink on its left, a flux through it and a sink on its right, each with its
+derivatives by the potentials at both of its nodes.
+
+That is a chain whose edges are the elements, and it is eliminated as a subdomain's is. So a tight
+link never hides a weak leak next to it, and the time is proportional to the number of layers.
 """
 
-from typing import NamedTuple
-
+import cython
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.physics.transport import integrate_flux
-from ddhet.subdomain.protocol import LEFT_SINK, RIGHT_SINK, THROUGH
-
-_FLUX_COLUMNS = np.array([np.eye(3), -np.eye(3)])
-# A field's two rows share one scale, so that pivoting compares their conductances. These factors
-# keep it from taking another field's row, whose rounding errors would swamp both.
-_PRECEDENCE = np.array([1.0, 1e-60, 1e-120])
+from ddhet.kernels.c import INF, Cube, Hypercube, Index, Object, Row, Table, Void
+from ddhet.kernels.elementary import widened
+from ddhet.physics.transport import carry_flux
+from ddhet.subdomain.elimination import Elimination
+from ddhet.subdomain.equations import Equations, empty_slopes
 
 
-class Balance(NamedTuple):
-    """The solution of the linear system, as [node, field]."""
+def describe_links(links: Equations, values: Table, elements: Hypercube) -> None:
+    """Fill every second element, from the links' own equations at `values` [node, field]."""
+    link: Index
+    end: Index
+    field: Index
+    by: Index
+    place: Index
+    for place in range(values.shape[0]):
+        for field in range(3):
+            links._potentials[field, place] = values[place, field]
+    links.evaluate()
+    links.linearise()
+    for link in range(links._tail.shape[0]):
+        element: Index = 2 * link + 1
+        for field in range(3):
+            conductance: float = 1.0 / links._resistance[field, link]
+            elements[element, 1, field, 0] = -links._drive[field, link] * conductance
+            for end in range(2):
+                elements[element, 2 * end, field, 0] = links._sink[field, element + end]
+                for by in range(3):
+                    through: float = -links._drive_slopes[end, field, by, link] * conductance
+                    own: float = links._sink_slopes[field, by, element + end]
+                    elements[element, 1, field, 1 + 3 * end + by] = through
+                    elements[element, 2 * end, field, 1 + 3 * end + by] = own
+                    elements[element, 2 * end, field, 4 - 3 * end + by] = 0.0
+    for place in range(links._crossed.shape[0]):
+        element = 2 * links._crossed[place] + 1
+        for end in range(2):
+            for field in range(3):
+                for by in range(3):
+                    across: float = links._across[end, field, by, place]
+                    elements[element, 2 * end, field, 4 - 3 * end + by] = across
 
-    change: Array  # of the potentials
-    through: Array  # the flux through each element after that change
 
+@cython.final
+@cython.cclass
+class Ladder:
+    """Balances the fluxes of some fields at every inner node. The arrays are reused.
 
-def solve_ladder(elements: Array) -> Balance:
-    """Balance the fluxes at every inner node, in time proportional to their number.
-
-    The flux through each element is an unknown beside the potentials, so that a tight link
-    never hides a weak leak next to it.
+    Attributes:
+        change: Of the potentials, as [node, field].
+        through: The flux through each element after that change, as [element, field].
     """
-    count, _, width, _ = elements.shape
-    own = elements[..., 1 : 1 + width]  # derivatives by an element's left node
-    rest = elements[..., width:].copy()  # the value, and the derivatives by its right node
-    rest[..., 0] = elements[..., 0]
-    # Two rows for each field at each node: its balance, and the law of the element to its right.
-    # The columns are each field's change and flux in turn, and then the right-hand sides.
-    rows = np.zeros((count, 2, width, 3 * width + 1))
-    changes, fluxes = rows[..., : 2 * width : 2], rows[..., 1 : 2 * width : 2]
-    changes[:], rows[..., 2 * width :] = own[:, :2], -rest[:, :2]
-    fluxes[:] = _FLUX_COLUMNS[:, :width, :width]
-    # solved[j] gives [field, change or flux] at node j from (1, the change at node j + 1), and
-    # `arriving` the flux into node j + 1.
-    solved = np.zeros((count, width, 2, 1 + width))
-    solved[0, :, 1] = rest[0, THROUGH]
-    for j in range(1, count):
-        lost = rest[j - 1, RIGHT_SINK] + own[j - 1, RIGHT_SINK] @ solved[j - 1, :, 0]
-        arriving = solved[j - 1, :, 1] - lost
-        changes[j, LEFT_SINK] -= arriving[:, 1:]
-        rows[j, LEFT_SINK, :, 2 * width] += arriving[:, 0]
-        scale = _PRECEDENCE[:width] / np.abs(changes[j]).max(axis=(0, 2))
-        square = (rows[j] * scale[:, None]).reshape(2 * width, -1)
-        solved[j].flat = np.linalg.solve(square[:, : 2 * width], square[:, 2 * width :]).flat
-    found = np.zeros((count + 1, width, 2))
-    for j in reversed(range(count)):
-        found[j] = solved[j, :, :, 0] + solved[j, :, :, 1:] @ found[j + 1, :, 0]
-    return Balance(found[:, :, 0], found[:-1, :, 1])
 
+    change: Array = cython.declare(Object, visibility="readonly")
+    through: Array = cython.declare(Object, visibility="readonly")
+    _first: Index
+    _width: Index
+    _elements: Hypercube
+    _factors: Elimination
+    _drive: Hypercube
+    _sink: Cube
+    _across: Hypercube
+    _solution: Cube
+    _sinks: Row  # of one field: on the left and the right of each element in turn
+    _carried: Row
 
-def node_fluxes(elements: Array, balance: Balance) -> Array:
-    """The flux to the right at every node, carried from the least conducting element."""
-    count, _, width, _ = elements.shape
-    inputs = np.concatenate([np.ones((count, 1)), balance.change[:-1], balance.change[1:]], axis=1)
-    sinks = np.einsum("etfc,ec->fet", elements[:, ::2], inputs).reshape(width, -1)
-    necks = np.abs(elements[:, THROUGH, :, 1:]).max(axis=2).argmin(axis=0)
-    return np.array(
-        [
-            integrate_flux(sinks[field], 2 * neck + 1, balance.through[neck, field])[::2]
-            for field, neck in enumerate(necks.tolist())
-        ]
-    ).T
+    def __init__(self, count: int, fields: slice) -> None:
+        """For `count` elements."""
+        self._first, self._width = fields.start, fields.stop - fields.start
+        slopes = empty_slopes(self._width, count + 1, count, np.arange(count))
+        self._drive, self._sink, self._across = slopes.drive, slopes.sink, slopes.across
+        self._factors = Elimination(slopes, 0, self._width, self._width)
+        self._solution = solution = np.zeros((count + 1, 1, 2 * self._width))
+        self.change, self.through = solution[:, 0, ::2], solution[:-1, 0, 1::2]
+        self._sinks, self._carried = np.empty(2 * count), np.empty(2 * count + 1)
+
+    def solve(self, elements: Hypercube) -> float:
+        """Returns the size of the change, which is infinite if the system is singular."""
+        element: Index
+        field: Index
+        count: Index = elements.shape[0]
+        self._elements = elements
+        self._sink[:, :, :] = 0.0
+        self._solution[:, :, :] = 0.0
+        for element in range(count):
+            for field in range(self._width):
+                self._add_element(element, field)
+        for field in range(self._width):
+            self._solution[0, 0, 2 * field] = self._solution[count, 0, 2 * field] = 0.0
+        self._factors.factorise()
+        self._factors.solve(self._solution)
+        size: float = 0.0
+        for element in range(count):
+            for field in range(self._width):
+                size = widened(size, self._solution[element, 0, 2 * field])
+        return size
+
+    def node_fluxes(self) -> Array:
+        """[node, field], after the change: carried from the least conducting element.
+
+        The fields that were not solved have none.
+        """
+        element: Index
+        field: Index
+        count: Index = self._elements.shape[0]
+        found = np.zeros((count + 1, self._elements.shape[2]))
+        out: Table = found
+        for field in range(self._width):
+            neck: Index = 0
+            least: float = INF
+            for element in range(count):
+                self._sinks[2 * element] = self._sink_after(element, 0, field)
+                self._sinks[2 * element + 1] = self._sink_after(element, 2, field)
+                if self._conductance(element, field) < least:
+                    neck, least = element, self._conductance(element, field)
+            flux: float = self._solution[neck, 0, 2 * field + 1]
+            carry_flux(self._sinks, 2 * neck + 1, flux, self._carried)
+            for element in range(count + 1):
+                out[element, self._first + field] = self._carried[2 * element]
+        return found
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _slope(self, element: Index, term: Index, field: Index, end: Index, by: Index) -> float:
+        column: Index = 1 + end * self._elements.shape[2] + self._first + by
+        return self._elements[element, term, self._first + field, column]
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _add_element(self, element: Index, field: Index) -> Void:
+        end: Index
+        by: Index
+        own: Index = self._first + field
+        self._solution[element, 0, 2 * field + 1] = self._elements[element, 1, own, 0]
+        for end in range(2):
+            self._solution[element + end, 0, 2 * field] -= self._elements[element, 2 * end, own, 0]
+            for by in range(self._width):
+                other: float = self._slope(element, 2 * end, field, 1 - end, by)
+                self._drive[end, field, by, element] = -self._slope(element, 1, field, end, by)
+                self._sink[field, by, element + end] += self._slope(
+                    element, 2 * end, field, end, by
+                )
+                self._across[end, field, by, element] = other
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _sink_after(self, element: Index, term: Index, field: Index) -> float:
+        end: Index
+        by: Index
+        sink: float = self._elements[element, term, self._first + field, 0]
+        for end in range(2):
+            for by in range(self._width):
+                change: float = self._solution[element + end, 0, 2 * by]
+                sink += self._slope(element, term, field, end, by) * change
+        return sink
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _conductance(self, element: Index, field: Index) -> float:
+        end: Index
+        by: Index
+        size: float = 0.0
+        for end in range(2):
+            for by in range(self._width):
+                size = widened(size, self._drive[end, field, by, element])
+        return size

@@ -10,7 +10,7 @@ import numpy as np
 from ddhet.arrays import Array
 from ddhet.coupling.history import Context, RoundRecord
 from ddhet.coupling.interfaces import Interfaces
-from ddhet.coupling.ladder import node_fluxes, solve_ladder
+from ddhet.coupling.ladder import Ladder
 from ddhet.coupling.rules import Round, Rule, TangentTheta
 from ddhet.coupling.team import Answers, Diverged, Team
 from ddhet.errors import DeviceError
@@ -55,6 +55,7 @@ class Relaxation:
         self.time_step = (0.0, 0)  # the `inertia` and `previous` of a `Task`
         self.history: list[RoundRecord] | None = None
         self.residual_tolerance: float | None = None
+        self._ladders: dict[tuple[int, int], Ladder] = {}
 
     def relax(self, values: Array, first_field: int, last_field: int, light: float) -> Solution:
         """Iterate from `values` and the team's present state.
@@ -67,25 +68,22 @@ class Relaxation:
         tolerance = _ROUGH_TOLERANCE if rough else _FINE_TOLERANCE
         task = Task(first_field, last_field, light, tolerance, *self.time_step)
         fields, values = task.fields, values.copy()
-        best, best_round = np.inf, 0
+        if task[:2] not in self._ladders:
+            self._ladders[task[:2]] = Ladder(len(values) - 1, fields)
+        ladder, best, best_round = self._ladders[task[:2]], math.inf, 0
         for number in range(_MAX_NEWTON_ROUNDS if newton and last_field > 0 else _MAX_ROUNDS):
             answers = self._ask(values, task, number)
-            elements = self._ladder(values, answers.terms, fields)
-            balance = solve_ladder(elements)
-            error = _error(_size(balance.change), answers)
-            if not np.isfinite(error):
-                raise Diverged("the interface system overflowed")
-            inner = values[1:-1, fields]
-            residual = partial(self._residual, values.copy(), answers.terms, fields)
-            state = Round(
-                number, FIELD_NAMES[fields], inner.flatten(), balance.change[1:-1].ravel(), residual
-            )
-            if error <= TOLERANCE and self._residual_is_small(state):
-                self._record(state, None, answers)
-                values[:, fields] += balance.change
-                flux = np.zeros_like(values)
-                flux[:, fields] = node_fluxes(elements, balance)
-                return Solution(self.interfaces.tied(values), flux)
+            error = _error(ladder.solve(self.interfaces.elements(values, answers.terms)), answers)
+            if not math.isfinite(error):
+                raise Diverged("the interface system is singular")
+            watched = self.history is not None or self.residual_tolerance is not None
+            if error > TOLERANCE or watched:
+                inner, correction = values[1:-1, fields], ladder.change[1:-1].flatten()
+                residual = partial(self._residual, values.copy(), answers.terms, fields)
+                state = Round(number, FIELD_NAMES[fields], inner.flatten(), correction, residual)
+            if error <= TOLERANCE and (not watched or self._accepts(state, answers)):
+                values[:, fields] += ladder.change
+                return Solution(self.interfaces.tied(values), ladder.node_fluxes())
             step = np.asarray(self.rule.step(state), dtype=float)
             if step.shape != state.values.shape:
                 raise DeviceError("the rule's step must return a vector as long as round.values")
@@ -104,26 +102,23 @@ class Relaxation:
     def _ask(self, values: Array, task: Task, number: int) -> Answers:
         answers = self.team.solve(values.reshape(-1, 2, 3), task)
         self.rounds += self.interfaces.count > 0
-        self.newton_steps += int(answers.newton_steps.sum())
-        if answers.last_step.max() == np.inf:
-            name = self._names[int(answers.last_step.argmax())]
+        self.newton_steps += int(sum(answers.newton_steps))
+        if math.inf in answers.last_step:
+            name = self._names[answers.last_step.index(math.inf)]
             raise Diverged(f"the solve of {name} failed in round {number + 1}")
         return answers
 
-    def _ladder(self, values: Array, answers: Array, fields: slice) -> Array:
-        elements = self.interfaces.elements(values, answers)
-        if fields == slice(0, 3):
-            return elements
-        columns = [0, *range(1, 4)[fields], *range(4, 7)[fields]]
-        return elements[:, :, fields, columns]
-
     def _residual(self, values: Array, answers: Array, fields: slice) -> Array:
-        nominal = self._ladder(values, self.interfaces.nominal(values, answers), fields)
-        return solve_ladder(nominal).change[1:-1].ravel()
+        ladder = Ladder(len(values) - 1, fields)
+        ladder.solve(self.interfaces.elements(values, self.interfaces.nominal(values, answers)))
+        return ladder.change[1:-1].flatten()
 
-    def _residual_is_small(self, state: Round) -> bool:
-        limit = self.residual_tolerance
-        return limit is None or _size(state.residual) <= limit
+    def _accepts(self, state: Round, answers: Answers) -> bool:
+        """Whether the residual is small enough too. If so, the round is recorded as the last."""
+        if self.residual_tolerance is not None and _size(state.residual) > self.residual_tolerance:
+            return False
+        self._record(state, None, answers)
+        return True
 
     def _record(self, state: Round, step: Array | None, answers: Answers) -> None:
         if self.history is None:
@@ -141,7 +136,8 @@ class Relaxation:
 
 def _error(correction: float, answers: Answers) -> float:
     """The root of the error that would be left after this round's correction, in kT/q."""
-    stale = (answers.last_step * (correction + answers.polish)).max()
+    steps = zip(answers.last_step, answers.polish, strict=True)
+    stale = max([last * (correction + polish) for last, polish in steps])
     return math.sqrt(correction * correction + stale)
 
 

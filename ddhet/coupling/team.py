@@ -11,9 +11,9 @@ class Answers(NamedTuple):
     """Every subdomain's `Answer`, stacked from left to right."""
 
     terms: Array
-    newton_steps: Array
-    last_step: Array
-    polish: Array
+    newton_steps: Sequence[float]
+    last_step: Sequence[float]
+    polish: Sequence[float]
 
 
 class Team(Protocol):

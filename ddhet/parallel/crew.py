@@ -6,8 +6,6 @@ from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import Any
 
-import numpy as np
-
 from ddhet.arrays import Array
 from ddhet.errors import DeviceError, SubdomainError
 from ddhet.subdomain.protocol import ANSWER_SHAPE, Task
@@ -26,7 +24,7 @@ class Order(IntEnum):
 
 
 class Crew:
-    """Carries out orders on some subdomains.
+    """Carries out orders on some subdomains. `values` are [subdomain, end, field].
 
     An exception in one of them is held in `failure`, to be reported with the next answer, and
     later orders are skipped: the root must never be left waiting.
@@ -36,43 +34,41 @@ class Crew:
         self._names = [names[index] for index in share]
         self.failure: Exception | None = None
         self._members: list[Any] = []
-        self._each(lambda place: self._members.append(build(share[place])))
+        try:
+            for index in share:
+                self._members.append(build(index))
+        except (Exception, SystemExit) as error:
+            self._hold(error, len(self._members))
 
-    def solve(self, message: Array) -> Array:
-        first, last, light, tolerance, inertia, previous = message[:6].tolist()
-        task = Task(int(first), int(last), light, tolerance, inertia, int(previous))
-        values = message[6:].reshape(-1, 2, 3)
-        reply = np.empty((len(values), ANSWER_LENGTH))
-        answers = self._each(lambda place: self._members[place].solve(values[place], task))
-        for row, answer in zip(reply, answers, strict=False):
-            row[:-3], row[-3:] = answer.terms.ravel(), answer[1:]
-        return reply
+    def solve(self, values: Array, task: Task, replies: Array) -> None:
+        """Each row of `replies` gets an answer: its terms, and then its other three numbers."""
+        answers = self.ask("solve", [(own, task) for own in values])
+        for place, (terms, *rest) in enumerate(answers):
+            replies[place, :-3], replies[place, -3:] = terms.ravel(), rest
 
-    def keep(self, message: Array) -> None:
-        values = message[1:].reshape(-1, 2, 3)
-        self._each(lambda place: self._members[place].keep(int(message[0]), values[place]))
+    def keep(self, slot: int, values: Array) -> None:
+        self.ask("keep", [(slot, own) for own in values])
 
-    def recall(self, message: Array) -> None:
-        slots, weights = message.reshape(2, -1).tolist()
-        self._each(lambda place: self._members[place].recall([*map(int, slots)], weights))
+    def recall(self, slots: Sequence[int], weights: Sequence[float]) -> None:
+        self.ask("recall", [(slots, weights)] * len(self._names))
 
     def ask(self, method: str, arguments: Sequence[Sequence[Any]]) -> list[Any]:
-        return self._each(lambda place: getattr(self._members[place], method)(*arguments[place]))
+        results: list[Any] = []
+        try:
+            for place, member in enumerate(() if self.failure else self._members):
+                results.append(getattr(member, method)(*arguments[place]))
+        except (Exception, SystemExit) as error:
+            self._hold(error, len(results))
+        return results
 
     def close(self) -> None:
         for member in self._members:
             member.close()
 
-    def _each(self, action: Callable[[int], Any]) -> list[Any]:
-        results = []
-        for place, name in enumerate(self._names):
-            if self.failure is not None:
-                break
-            try:
-                results.append(action(place))
-            except (DeviceError, SubdomainError, ImportError) as error:
-                self.failure = error
-            except (Exception, SystemExit) as error:
-                self.failure = SubdomainError(f"{name} failed: {type(error).__name__}: {error}")
-                self.failure.__dict__["details"] = traceback.format_exc()
-        return results
+    def _hold(self, error: BaseException, place: int) -> None:
+        if isinstance(error, DeviceError | SubdomainError | ImportError):
+            self.failure = error
+            return
+        name = self._names[place]
+        self.failure = SubdomainError(f"{name} failed: {type(error).__name__}: {error}")
+        self.failure.__dict__["details"] = traceback.format_exc()

@@ -1,5 +1,6 @@
 """The exchange between the root and the ranks that own subdomains."""
 
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
@@ -31,29 +32,28 @@ class RankTeam:
     def solve(self, values: Array, task: Task) -> Answers:
         replies = np.empty((self._count, ANSWER_LENGTH))
         for rank, part in self._others:
-            self._comm.Send(np.concatenate([task, values[part].ravel()]), rank, Order.SOLVE)
+            self._send(task, values[part], rank, Order.SOLVE)
         if self._own_part.stop:
-            own = values[self._own_part].ravel()
-            replies[self._own_part] = self._own.solve(np.concatenate([task, own]))
+            self._own.solve(values[self._own_part], task, replies)
         failures = [self._own.failure]
         for rank, part in self._others:
             _receive(self._comm, replies[part], rank, self._status, self._naps)
             if self._status.Get_tag() == _FAILURE:
                 failures.append(self._comm.recv(source=rank, tag=_PICKLE))
         _raise_first(failures)
-        return Answers(replies[:, :-3].reshape(-1, *ANSWER_SHAPE), *replies[:, -3:].T)
+        return Answers(replies[:, :-3].reshape(-1, *ANSWER_SHAPE), *replies[:, -3:].T.tolist())
 
     def keep(self, slot: int, values: Array) -> None:
         for rank, part in self._others:
-            self._comm.Send(np.concatenate([[slot], values[part].ravel()]), rank, Order.KEEP)
+            self._send((slot,), values[part], rank, Order.KEEP)
         if self._own_part.stop:
-            self._own.keep(np.concatenate([[slot], values[self._own_part].ravel()]))
+            self._own.keep(slot, values[self._own_part])
 
     def recall(self, slots: Sequence[int], weights: Sequence[float]) -> None:
-        message = np.array([*slots, *weights], dtype=float)
         for rank, _ in self._others:
-            self._comm.Send(message, rank, Order.RECALL)
-        self._own.recall(message)
+            self._comm.Send(array("d", [*slots, *weights]), rank, Order.RECALL)
+        if self._own_part.stop:
+            self._own.recall(slots, weights)
 
     def ask(self, method: str, *common: Any, each: Sequence[Any] | None = None) -> list[Any]:
         calls = [common] * self._count if each is None else [(*common, own) for own in each]
@@ -73,21 +73,32 @@ class RankTeam:
         for rank, _ in self._others:
             self._comm.Send(_NOTHING, rank, Order.STOP)
 
+    def _send(self, header: Sequence[float], values: Array, rank: int, order: Order) -> None:
+        message = array("d", header)
+        message.frombytes(values.tobytes())
+        self._comm.Send(message, rank, order)
+
 
 def serve(comm: MPI.Comm, crew: Crew, subdomains: int, naps: bool) -> None:
     """A worker's side: follow the root's orders until it says stop."""
     buffer, status = np.empty(_LONGEST_RECALL + 6 * subdomains), MPI.Status()
+    replies = np.empty((subdomains, ANSWER_LENGTH))
+    to_solve, to_keep = (buffer[at : at + 6 * subdomains].reshape(-1, 2, 3) for at in (6, 1))
     while True:
         _receive(comm, buffer, 0, status, naps)
-        order, message = status.Get_tag(), buffer[: status.Get_count(MPI.DOUBLE)]
+        order = status.Get_tag()
         if order == Order.SOLVE:
-            comm.Send(crew.solve(message), 0, _FAILURE if crew.failure else _ANSWER)
+            first, last, light, tolerance, inertia, previous = buffer[:6].tolist()
+            task = Task(int(first), int(last), light, tolerance, inertia, int(previous))
+            crew.solve(to_solve, task, replies)
+            comm.Send(replies, 0, _FAILURE if crew.failure else _ANSWER)
             if crew.failure:
                 comm.send(crew.failure, 0, _PICKLE)
         elif order == Order.KEEP:
-            crew.keep(message)
+            crew.keep(int(buffer[0]), to_keep)
         elif order == Order.RECALL:
-            crew.recall(message)
+            slots, weights = buffer[: status.Get_count(MPI.DOUBLE)].reshape(2, -1).tolist()
+            crew.recall([*map(int, slots)], weights)
         elif order == Order.ASK:
             results = crew.ask(*comm.recv(source=0, tag=_PICKLE))
             comm.send((results, crew.failure), 0, _PICKLE)

@@ -5,6 +5,7 @@ Both are links of no length: ψ jumps by a fixed amount, and carriers cross at a
 equilibrium densities, which makes that flux v (c - c0).
 """
 
+import functools
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from ddhet.device.junctions import potential_jump
 from ddhet.device.layer import Layer
 from ddhet.device.parts import Contact, Interface
 from ddhet.device.stack import SIDES, Device, anode_side, facing, transport_law
-from ddhet.physics.levels import CHARGES, emission_densities, level_energies, reference_energy
+from ddhet.physics.levels import CHARGES, emission_factors, level_distances, reference_energy
 from ddhet.physics.medium import Medium, faces_of, gap_at, thermal_velocities, thermal_voltage
 from ddhet.physics.neutrality import neutral_potential
 from ddhet.physics.sheets import Sheet
@@ -27,6 +28,7 @@ from ddhet.physics.statistics import CARRIER_SIGN
 CONTINUOUS_VELOCITY = 1e30  # cm/s
 LINK_ELASTANCE = 1e-40  # cm²
 _SLOWEST_VELOCITY = 1e-30  # cm/s; a contact that blocks
+_MOST_EMITTED = 1e130  # cm^-3; keeps a level far outside the gap from overflowing
 
 
 class Link(NamedTuple):
@@ -74,6 +76,7 @@ def interface_link(device: Device, index: int) -> Link:
     return link_between(device.interfaces[index], *facing(device, index), device.temperature)
 
 
+@functools.lru_cache(maxsize=128)
 def link_between(interface: Interface, left: Layer, right: Layer, temperature: float) -> Link:
     """The link between two uniform layers."""
     kt, warming = thermal_voltage(temperature), temperature / ROOM_TEMPERATURE
@@ -112,23 +115,24 @@ def sheet_of(
         name, _, side = defect.reference.partition("-")
         own = [SIDES.index(side or "left")]
         reference = reference_energy(name, edges[:, own] if side else shared, log_states[:, own])
-        energy, shares = level_energies(defect, reference, kt, min(x.bandgap for x in sides))
+        distance, shares = level_distances(defect, kt, min(x.bandgap for x in sides))
         capture = speed * [np.broadcast_to(sigma, 2) for sigma in (defect.sigma_n, defect.sigma_p)]
         label, (charge,) = defect.name or f"defect {number}", CHARGES[defect.type]
-        for place, share in zip(energy.ravel(), shares.ravel(), strict=True):
+        for place, share in zip(reference + distance[0], shares, strict=True):
             levels.append((label, place, share * defect.density, capture, charge))
     names, *columns = zip(*levels, strict=True) if levels else [()] * 5
     energy, density, capture, charges = map(np.array, columns)
-    capture = capture.reshape(-1, 2, 2).transpose(1, 2, 0)
+    capture = capture.reshape(-1, 4)
+    emitted = emission_factors(log_states[..., None], energy).reshape(4, -1).T
     return Sheet(
         place="/".join(interface.between),
         fixed_charge=interface.sheet_charge or 0.0,
-        log_states=log_states[..., None],
+        log_states=log_states.ravel(),
         names=names,
-        density=density[:, None],
-        capture=capture[..., None],
-        emission=(capture * emission_densities(log_states[..., None], energy))[..., None],
-        charges=charges.reshape(-1, 2).T[..., None],
+        density=density,
+        capture=capture,
+        emission=np.ascontiguousarray(capture * np.minimum(emitted, _MOST_EMITTED)),
+        charges=charges.reshape(-1, 2),
     )
 
 

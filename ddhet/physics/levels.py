@@ -46,17 +46,12 @@ def spread(defect: Defect | InterfaceDefect, kt: float, gap: float) -> tuple[Arr
     return offsets, shares / shares.sum()
 
 
-def level_energies(
-    defect: Defect | InterfaceDefect, reference: Array, kt: float, gap: float
-) -> tuple[Array, Array]:
-    """The levels in kT as [transition, level, place], and their shares as [level, 1].
-
-    `reference` is the energy from which the defect's is counted, in kT, by place.
-    """
+def level_distances(defect: Defect | InterfaceDefect, kt: float, gap: float) -> tuple[Array, Array]:
+    """The levels' energies above the defect's reference, in kT, as [transition, level]; and their
+    shares."""
     offsets, shares = spread(defect, kt, gap)
-    distance = np.reshape(defect.energy, (-1, 1, 1)) + offsets[:, None]
     direction = -1 if defect.reference.startswith("conduction") else 1
-    return reference + direction * distance / kt, shares[:, None]
+    return direction * (np.reshape(defect.energy, (-1, 1)) + offsets) / kt, shares
 
 
 def reference_energy(name: str, band_edge: Array, log_states: Array) -> Array:
@@ -70,6 +65,9 @@ def reference_energy(name: str, band_edge: Array, log_states: Array) -> Array:
     }[name]
 
 
-def emission_densities(log_states: Array, energy: Array) -> Array:
-    """n1 = Nc exp(Et - Ec) and p1 = Nv exp(Ev - Et), in cm^-3."""
-    return np.exp(np.clip([log_states[0] + energy, log_states[1] - energy], -650, 300))
+def emission_factors(log_states: Array, energy: Array) -> Array:
+    """n1 = Nc exp(Et - Ec) and p1 = Nv exp(Ev - Et), in cm^-3.
+
+    With no `log_states`, these are the factors by which a rise of `energy` changes them.
+    """
+    return np.exp(np.clip([log_states[0] + energy, log_states[1] - energy], -700, 700))

@@ -1,5 +1,6 @@
 """The properties of layers at the device's temperature, as arrays in the units of the laws."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -15,8 +16,7 @@ from ddhet.device.constants import (
 )
 from ddhet.device.layer import Layer, across, gradings, value_at
 from ddhet.errors import DeviceError
-from ddhet.physics.levels import CHARGES, emission_densities, level_energies, reference_energy
-from ddhet.physics.statistics import intrinsic_density
+from ddhet.physics.levels import CHARGES, emission_factors, level_distances, reference_energy
 from ddhet.physics.traps import Traps
 
 NO_LIFETIME = 1e60  # s
@@ -30,7 +30,7 @@ class Medium(NamedTuple):
     doping: Array  # cm^-3
     band_edge: Array  # Ec and Ev where ψ = 0, kT
     log_states: Array  # ln Nc + χ and ln Nv - χ - Eg
-    intrinsic: Array  # cm^-3
+    intrinsic: Array  # ni = sqrt(Nc Nv) exp(-Eg/2kT), cm^-3
     diffusivity: Array  # cm²/s, by carrier
     radiative: Array  # cm³/s
     # These two are by carrier, and None where no place has them.
@@ -70,15 +70,14 @@ def medium_of(parts: Sequence[tuple[Layer, Array]], temperature: float) -> Mediu
     """The places of some layers in turn, each given by its depth from the left face, in cm."""
     columns, traps, start = [], [], 0
     for layer, places in parts:
-        uniform = next(gradings(layer), None) is None
-        depth = (places[:1] if uniform else places) / MICROMETRE
-        own = _properties(layer, depth, temperature)
-        inside = slice(start, start + len(places))
-        traps += [
-            x._replace(places=inside) for x in traps_of(layer.defects, layer, depth, temperature)
-        ]
-        arrays: Sequence[Any] = own[:-1]
-        columns.append([x.repeat(len(places), axis=-1) for x in arrays] if uniform else arrays)
+        if next(gradings(layer), None) is None:
+            own = _repeated(_at_one_place(layer, 0.0, temperature), len(places))
+        elif len(places) == 1:
+            own = _at_one_place(layer, places.item() / MICROMETRE, temperature)
+        else:
+            own = _with_traps(layer, places / MICROMETRE, temperature)
+        traps += [each._replace(places=start + each.places) for each in own.traps]
+        columns.append(own[:-1])
         start += len(places)
     *common, lifetime, auger = (np.concatenate(x, axis=-1) for x in zip(*columns, strict=True))
     return Medium._make(
@@ -125,7 +124,7 @@ def _properties(layer: Layer, depth: Array, temperature: float) -> Medium:
         doping=column("doping"),
         band_edge=np.array([conduction, valence]),
         log_states=log_states,
-        intrinsic=intrinsic_density(log_states),
+        intrinsic=np.exp(0.5 * (log_states[0] + log_states[1])),
         diffusivity=diffusivity * warming ** _by_carrier(layer, "mobility_exponent", 0.0, depth),
         radiative=column("radiative"),
         lifetime=_by_carrier(layer, "lifetime", NO_LIFETIME, depth),
@@ -134,27 +133,62 @@ def _properties(layer: Layer, depth: Array, temperature: float) -> Medium:
     )
 
 
-def traps_of(defects: Sequence[Any], layer: Layer, depth: Array, temperature: float) -> list[Traps]:
-    """Some defects in a layer's material, at depths in µm."""
+@functools.lru_cache(maxsize=256)
+def _at_one_place(layer: Layer, depth: float, temperature: float) -> Medium:
+    return _with_traps(layer, np.array([depth]), temperature)
+
+
+def _repeated(medium: Medium, count: int) -> Medium:
+    """One place, so many times."""
+    if count == 1:
+        return medium
+    traps = tuple(
+        each._replace(
+            places=np.arange(count),
+            density=each.density.repeat(count),
+            velocity=each.velocity.repeat(count, axis=1),
+            at_reference=each.at_reference.repeat(count, axis=1),
+        )
+        for each in medium.traps
+    )
+    arrays: Sequence[Any] = medium[:-1]
+    return Medium._make([*(x.repeat(count, axis=-1) for x in arrays), traps])
+
+
+def _with_traps(layer: Layer, depth: Array, temperature: float) -> Medium:
+    medium = _properties(layer, depth, temperature)
+    return medium._replace(traps=tuple(traps_of(layer.defects, layer, depth, temperature, medium)))
+
+
+def traps_of(
+    defects: Sequence[Any],
+    layer: Layer,
+    depth: Array,
+    temperature: float,
+    medium: Medium | None = None,
+) -> list[Traps]:
+    """Some defects in a layer's material, at depths in µm, where its `medium` may be known."""
     if not defects:
         return []
-    found, kt, medium = [], thermal_voltage(temperature), _properties(layer, depth, temperature)
+    found, kt = [], thermal_voltage(temperature)
+    medium = medium or _properties(layer, depth, temperature)
+    velocity = thermal_velocities(layer, depth, temperature)
     for number, defect in enumerate(defects, start=1):
         reference = reference_energy(defect.reference, medium.band_edge, medium.log_states)
-        energy, shares = level_energies(defect, reference, kt, narrowest_gap(layer))
-        sigma = np.array(
-            [np.broadcast_to(s, len(energy)) for s in (defect.sigma_n, defect.sigma_p)]
-        )
-        velocity = thermal_velocities(layer, depth, temperature)
-        capture = sigma[..., None, None] * velocity[:, None, None]
+        distance, shares = level_distances(defect, kt, narrowest_gap(layer))
+        sigma = np.empty((2, len(distance)))
+        sigma[0], sigma[1] = defect.sigma_n, defect.sigma_p
         found.append(
             Traps(
                 name=defect.name or f"defect {number}",
-                places=slice(None),
-                density=shares * value_at(layer, defect.density, depth),
-                capture=capture,
-                emission=capture * emission_densities(medium.log_states, energy),
-                charges=np.transpose(CHARGES[defect.type])[..., None, None],
+                places=np.arange(len(depth)),
+                density=np.full(len(depth), value_at(layer, defect.density, depth)),
+                velocity=velocity,
+                at_reference=emission_factors(medium.log_states, reference),
+                shares=shares,
+                sigma=sigma,
+                boltzmann=emission_factors(np.zeros(2), distance),
+                charges=np.array(CHARGES[defect.type]),
             )
         )
     return found

@@ -1,35 +1,39 @@
 """The neutral material in equilibrium: its potential, and how it screens a charge."""
 
+import math
+
 import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.physics.medium import Medium
-from ddhet.physics.statistics import band_exponent
-from ddhet.physics.traps import Occupancy
+from ddhet.physics.recombination import Bulk
+from ddhet.physics.statistics import densities
 
 
 def neutral_potential(medium: Medium) -> Array:
     """The ψ at which carriers, dopants and defects hold no net charge."""
     most = np.zeros_like(medium.doping)
     for traps in medium.traps:
-        most[traps.places] += traps.charged * traps.density.sum(axis=0)
+        most[traps.places] += traps.charged * traps.density
     if not most.any():
         return _without_defects(medium, medium.doping)
     low, high = (_without_defects(medium, medium.doping + sign * most) for sign in (-1, 1))
-    while (high - low).max() > 0.03:
+    bulk = Bulk(medium)
+    for _ in range(math.ceil(math.log2(max((high - low).max() / 0.03, 1)))):
         middle = 0.5 * (low + high)
-        positive = _charge(medium, middle)[0] > 0
+        positive = _charge(medium, bulk, middle)[0] > 0
         low, high = np.where(positive, middle, low), np.where(positive, high, middle)
     potential = 0.5 * (low + high)
     for _ in range(4):  # Newton's steps, each of which squares the error
-        charge, capacity = _charge(medium, potential)
-        potential = np.clip(potential + charge / capacity, low, high)
+        charge, capacity = _charge(medium, bulk, potential)
+        potential = np.minimum(np.maximum(potential + charge / capacity, low), high)
     return potential
 
 
 def debye_length(medium: Medium) -> Array:
     """sqrt(ε kT / q² (n + p + Σ N f (1 - f))), in cm."""
-    return np.sqrt(medium.permittivity / _charge(medium, neutral_potential(medium))[1])
+    _, capacity = _charge(medium, Bulk(medium), neutral_potential(medium))
+    return np.sqrt(medium.permittivity / capacity)
 
 
 def _without_defects(medium: Medium, doping: Array) -> Array:
@@ -38,13 +42,11 @@ def _without_defects(medium: Medium, doping: Array) -> Array:
     return intrinsic + np.arcsinh(0.5 * doping / medium.intrinsic)
 
 
-def _charge(medium: Medium, potential: Array) -> tuple[Array, Array]:
+def _charge(medium: Medium, bulk: Bulk, potential: Array) -> tuple[Array, Array]:
     """The net charge in cm^-3, and how fast it falls as ψ rises."""
-    n, p = density = np.exp(band_exponent(medium.log_states, potential))
-    fixed, capacity = medium.doping.copy(), n + p
-    for traps in medium.traps:
-        occupancy = Occupancy(traps, density[:, traps.places])
-        by_n, by_p = occupancy.charge_slopes()
-        fixed[traps.places] += occupancy.charge()
-        capacity[traps.places] += by_p - by_n
-    return fixed + p - n, capacity
+    potentials = np.zeros((3, len(potential)))
+    potentials[0] = potential
+    n, p = density = densities(medium.log_states, potentials)
+    bulk.evaluate(density, potentials)
+    trapped, by_n, by_p = np.asarray(bulk.trapped)
+    return medium.doping + trapped + p - n, n + p + by_p - by_n

@@ -7,88 +7,177 @@ A = Σ cn n, A1 = Σ cn n1, B = Σ cp p and B1 = Σ cp p1 over the two sides,
 
 The exchange is split by pairs of bands, each of which vanishes exactly in equilibrium. An electron
 band and a hole band recombine. Two like bands pass carriers across, beside thermionic emission.
+
+The four bands are numbered 2 × carrier + side: electrons on the left and the right, then holes.
 """
 
 from typing import NamedTuple
 
+import cython
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.physics.statistics import CARRIER_SIGN
-
-_SIGN = CARRIER_SIGN[..., None]  # [carrier, side, place]
+from ddhet.kernels.c import Index, Quad, Row, Table, Void
+from ddhet.kernels.elementary import exp, expm1
+from ddhet.physics.statistics import log_density
+from ddhet.physics.traps import filling
 
 
 class Sheet(NamedTuple):
-    """What an interface holds. The last axis runs over places, or has length one."""
+    """What an interface holds."""
 
     place: str  # the interface, by its layers
     fixed_charge: float  # cm^-2
-    log_states: Array  # [carrier, side, place], both sides for the ψ of the left one
+    log_states: Array  # [band], both sides for the ψ of the left one
     names: tuple[str, ...]  # of each level's defect
-    density: Array  # [level, 1], cm^-2
-    capture: Array  # σ v as [carrier, side, level, place], cm³/s
-    emission: Array  # cn n1 and cp p1, likewise, 1/s
-    charges: Array  # [empty or filled, level, 1]
+    density: Array  # [level], cm^-2
+    capture: Array  # σ v as [level, band], cm³/s
+    emission: Array  # cn n1 or cp p1 as [level, band], 1/s
+    charges: Array  # [level, empty or filled]
 
 
+@cython.final
+@cython.cclass
 class Exchange:
-    """A sheet's terms for the potentials on its two sides, each as [field, place].
+    """A sheet's terms at one place.
 
     Attributes:
-        velocity: [carrier, place], cm/s, at which carriers cross to the right through the traps.
-        sink: [side, field, place]: negative charge, and the carriers that recombine.
-        rate: [level, place]: U, cm^-2 s^-1.
+        velocity: [carrier], cm/s, at which carriers cross to the right through the traps.
+        rate: [level]: U, cm^-2 s^-1.
+        taken: [band, or last the negative charge; value, or slope by ln of each band's density].
+            A band's value is the carriers that recombine. Its slopes include the change of
+            `velocity`, as a sink on the left and a source on the right.
     """
 
-    def __init__(self, sheet: Sheet, left: Array, right: Array) -> None:
-        self._sheet = sheet
-        self._levels = levels = np.stack([left[1:], right[1:]], axis=1)  # [carrier, side, place]
-        self._density = np.exp(sheet.log_states + _SIGN * (levels - left[0]))
-        self._captures = captures = sheet.capture * self._density[:, :, None]
-        gain, loss = (captures + sheet.emission[::-1]).sum(axis=1)
-        self._time = 1 / (gain + loss)
-        self._filled, self._empty = gain * self._time, loss * self._time
-        self._weight = weight = sheet.density * self._time
-        self._crossing = weight * sheet.capture[:, 0] * sheet.emission[:, 1]
-        self.velocity = self._crossing.sum(axis=1)
-        # [the electron's side, the hole's side, level, place]
-        excess = np.expm1(levels[1] - levels[0, :, None])[:, :, None]
-        pairs = weight * sheet.emission[0, :, None] * (sheet.emission[1] * excess)
-        self._taken = np.array([pairs.sum(axis=1), pairs.sum(axis=0)])
-        self.rate = self._taken[0].sum(axis=0)
-        held = sheet.density * (sheet.charges[0] * self._empty + sheet.charges[1] * self._filled)
-        self.sink = np.zeros((2, *left.shape))
-        self.sink[0, 0] = -sheet.fixed_charge - held.sum(axis=0)
-        self.sink[:, 1:] = self._taken.sum(axis=2).swapaxes(0, 1)
+    velocity = cython.declare(Row, visibility="readonly")
+    rate = cython.declare(Row, visibility="readonly")
+    taken = cython.declare(Table, visibility="readonly")
+    _sheet: Sheet
+    _fixed_charge: float
+    _log_states: Row
+    _density: Row
+    _capture: Table
+    _emission: Table
+    _charges: Table
+    _carriers: Row  # [band], cm^-3
+    _excess: Table  # [band, band]: expm1 of how far the two are from equilibrium
 
-    def slopes(self, omega: float = 0.0) -> Array:
-        """[side, equation, side, field, place], for a signal of angular frequency ω.
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet, self._fixed_charge = sheet, sheet.fixed_charge
+        self._log_states, self._density = sheet.log_states, sheet.density
+        self._capture, self._emission, self._charges = sheet.capture, sheet.emission, sheet.charges
+        self.velocity, self.rate = np.zeros(2), np.zeros(len(sheet.names))
+        self.taken, self._carriers, self._excess = np.zeros((5, 5)), np.zeros(4), np.zeros((4, 4))
 
-        The change of `velocity` is among them, as a sink on the left and a source on the right.
+    @cython.ccall
+    @cython.exceptval(check=False)
+    def evaluate(self, potentials: Table, left: Index, right: Index) -> Void:
+        """Between two nodes, given the potentials as [field, node]."""
+        band: Index
+        other: Index
+        level: Index
+        for band in range(4):
+            own: float = potentials[1 + band // 2, right if band % 2 else left]
+            charge: float = band // 2 * 2 - 1
+            self._carriers[band] = exp(
+                log_density(self._log_states[band], charge, potentials[0, left], own)
+            )
+            for other in range(band + 1, 4):
+                rise: float = potentials[1 + other // 2, right if other % 2 else left] - own
+                self._excess[band, other] = expm1(rise if other >= 2 else -rise)
+        self.velocity[:] = 0.0
+        self.taken[:, :] = 0.0
+        self.taken[4, 0] = -self._fixed_charge
+        for level in range(self._density.shape[0]):
+            self._add_level(level)
+
+    def lag(self, omega: float) -> Array:
+        """What a signal of angular frequency ω adds to the slopes of the last `evaluate`.
+
+        A level follows its steady occupancy as 1/(1 + iω/D).
         """
-        sheet, captures = self._sheet, self._captures
-        pull = captures * self._time
-        filling = -_SIGN[..., None] * pull * np.array([self._empty, self._filled])[:, None]
-        filling *= sheet.density * (sheet.charges[0] - sheet.charges[1])
-        drive = -np.expm1(CARRIER_SIGN * (self._levels[:, 1] - self._levels[:, 0]))
-        crossing = self._crossing * (self._density[:, 0] * drive)[:, None]
-        taken = self._taken + np.stack([crossing, -crossing], axis=1)
-        # [carrier, side] by the logarithm of the density of [carrier, side]
-        carriers = -np.einsum("cslp,dtlp->csdtp", taken, pull)
-        forward = np.einsum("slp,tlp->stp", self._weight * captures[0], captures[1])
-        carriers[0, :, 1] += forward
-        carriers[1, :, 0] += forward.swapaxes(0, 1)
-        carriers[0, [0, 1], 0, [0, 1]] += forward.sum(axis=1)
-        carriers[1, [0, 1], 1, [0, 1]] += forward.sum(axis=0)
-        if omega:
-            lag = -filling * (1j * omega * self._time) / (1 + 1j * omega * self._time)
-            exchange = _SIGN[..., None] * (captures + sheet.emission)
-            carriers = carriers + np.einsum("cslp,dtlp->csdtp", exchange, lag)
-            filling = filling + lag
-        by_density = np.zeros((2, 3, *carriers.shape[2:]), dtype=carriers.dtype)
-        by_density[0, 0], by_density[:, 1:] = filling.sum(axis=2), carriers.swapaxes(0, 1)
-        slopes = np.zeros((2, 3, 2, 3, carriers.shape[-1]), dtype=carriers.dtype)
-        slopes[:, :, :, 1:] = (_SIGN * by_density).swapaxes(2, 3)
-        slopes[:, :, 0, 0] = -slopes.sum(axis=(2, 3))
-        return slopes
+        level: Index
+        found, signs = np.zeros((5, 4), complex), np.array([-1, -1, 1, 1])
+        for level in range(self._density.shape[0]):
+            time: float = filling(self._rates(level))[2]
+            held = np.array([self._holding(level, band) for band in range(4)])
+            exchange = self._sheet.capture[level] * self._carriers + self._sheet.emission[level]
+            late = -1j * omega * time / (1 + 1j * omega * time)
+            found += np.outer(np.append(signs * exchange, 1), late * held)
+        return found
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _captures(self, level: Index, band: Index) -> float:
+        return self._capture[level, band] * self._carriers[band]
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _rates(self, level: Index) -> Quad:
+        """A, B, A1 and B1."""
+        return (
+            self._captures(level, 0) + self._captures(level, 1),
+            self._captures(level, 2) + self._captures(level, 3),
+            self._emission[level, 0] + self._emission[level, 1],
+            self._emission[level, 2] + self._emission[level, 3],
+        )
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _holding(self, level: Index, band: Index) -> float:
+        """The slope of a level's negative charge by ln of a band's density, cm^-2."""
+        filled, empty, time = filling(self._rates(level))
+        held: float = self._density[level] * (self._charges[level, 0] - self._charges[level, 1])
+        return held * self._captures(level, band) * time * (-filled if band >= 2 else empty)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _add_level(self, level: Index) -> Void:
+        band: Index
+        other: Index
+        filled, empty, time = filling(self._rates(level))
+        weight: float = self._density[level] * time
+        charge: float = self._charges[level, 0] * empty + self._charges[level, 1] * filled
+        self.taken[4, 0] -= self._density[level] * charge
+        self.rate[level] = 0.0
+        for band in range(4):
+            self.taken[4, 1 + band] += self._holding(level, band)
+        for band in range(2):
+            for other in range(2, 4):
+                pairs: float = self._emission[level, other] * self._excess[band, other]
+                pairs *= weight * self._emission[level, band]
+                forward: float = weight * self._captures(level, band) * self._captures(level, other)
+                self.rate[level] += pairs
+                self._take(level, band, other, pairs, forward, time)
+                self._take(level, other, band, pairs, forward, time)
+        for band in range(0, 4, 2):
+            velocity: float = weight * self._capture[level, band] * self._emission[level, band + 1]
+            crossing: float = -velocity * (self._carriers[band] * self._excess[band, band + 1])
+            self.velocity[band // 2] += velocity
+            self._saturate(level, band, crossing, time)
+            self._saturate(level, band + 1, -crossing, time)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _take(
+        self, level: Index, band: Index, partner: Index, pairs: float, forward: float, time: float
+    ) -> Void:
+        """Take pairs from one band. `forward` is the rate before emission is subtracted."""
+        self.taken[band, 0] += pairs
+        self.taken[band, 1 + band] += forward
+        self.taken[band, 1 + partner] += forward
+        self._saturate(level, band, pairs, time)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _saturate(self, level: Index, band: Index, flux: float, time: float) -> Void:
+        """Every flux through a level goes as 1/D, and so falls as any band fills."""
+        other: Index
+        for other in range(4):
+            self.taken[band, 1 + other] -= flux * (self._captures(level, other) * time)

@@ -4,75 +4,79 @@ Every flux F has the form `resistance * F + drive = 0`. The drive is at most of 
 vanishes exactly in equilibrium, while the resistance spans hundreds of orders of magnitude.
 """
 
-from typing import NamedTuple
-
+import cython
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.physics.statistics import CARRIER_SIGN
+from ddhet.kernels.c import Index, Quad, Row, Triple, Void, copysign
+from ddhet.kernels.elementary import exp, exp_and_expm1
 
 
-class CarrierFlux(NamedTuple):
-    """A particle flux from tail to head: F = -drive / resistance.
-
-    With the resistance held, the drive changes by `by_tail` and `by_head` per unit of the
-    quasi-Fermi potential at each end.
-    """
-
-    resistance: Array
-    drive: Array
-    by_tail: Array
-    by_head: Array
-
-
-def bernoulli(x: Array) -> Array:
-    """B(x) = x / (exp(x) - 1), to full relative precision."""
-    x = x + 1e-300  # B(0) = 1; no other argument is changed
-    return x / np.expm1(x)
-
-
-def scharfetter_gummel(descent: Array) -> Array:
-    """The factor by which drift multiplies the diffusion velocity D/h along an edge: B(-s).
+@cython.ccall
+@cython.inline
+@cython.exceptval(check=False)
+def scharfetter_gummel(descent: float) -> Triple:
+    """Drift multiplies the diffusion velocity D/h along an edge by B(-s) = s / (1 - exp(-s)).
 
     `descent`, s, is the fall of the carrier's band edge from tail to head, in kT.
+
+    Returns:
+        A gain and a barrier with B(-s) = gain exp(-barrier), so that no s underflows;
+        and d ln B(-s) / ds.
     """
-    return bernoulli(-descent)
+    size: float = abs(descent) + 1e-300  # B(0) = 1; no other argument is changed
+    decay, lost = exp_and_expm1(-size)
+    gain: float = size / -lost
+    reverse: float = gain * decay if descent > 0 else gain  # B(s)
+    slope: float = (1.0 - reverse) / copysign(size, descent)
+    return gain, max(-descent, 0.0), 0.5 - descent * (1.0 / 12) if size < 1e-4 else slope
 
 
-def scharfetter_gummel_slope(descent: Array, factor: Array) -> Array:
-    """d ln B(-s) / ds, given `factor` = B(-s)."""
-    series = np.abs(descent) < 1e-4
-    return np.where(series, 0.5 - descent / 12, 1 + (1 - factor) / (descent + 1e-300))
-
-
-def carrier_flux(velocity: Array, density: Array, rise: Array) -> CarrierFlux:
+@cython.ccall
+@cython.inline
+@cython.exceptval(check=False)
+def carrier_flux(velocity: float, log_supply: float, charge: float, rise: float) -> Quad:
     """F = v c (1 - exp(z Δφ)), in cm^-2 s^-1: drift-diffusion, thermionic emission or a contact.
 
     Args:
         velocity: v, cm/s, at which carriers leave the tail for the head.
-        density: c, cm^-3, at the tail.
-        rise: Δφ, the quasi-Fermi potential at the head less that at the tail. z is the sign
-            of the carrier's charge.
+        log_supply: ln c, for the density at the tail in cm^-3, less any barrier in kT.
+        charge: z.
+        rise: Δφ, the quasi-Fermi potential at the head less that at the tail.
+
+    Returns:
+        The resistance and the drive; and with the resistance held, the derivatives of the drive
+        by φ at the tail and at the head.
     """
-    excess = CARRIER_SIGN * rise
+    excess: float = charge * rise
     # Dividing by the larger of the forward and the backward flux keeps the drive below one.
-    forward = np.exp(-np.maximum(excess, 0.0))
-    backward = np.exp(np.minimum(excess, 0.0))
-    return CarrierFlux(
-        resistance=forward / (velocity * density),
-        drive=np.copysign(np.expm1(-np.abs(excess)), excess),
-        by_tail=-CARRIER_SIGN * forward,
-        by_head=CARRIER_SIGN * backward,
+    smaller, lost = exp_and_expm1(-abs(excess))
+    return (
+        exp(-log_supply - max(excess, 0.0)) / velocity,
+        copysign(lost, excess),
+        -charge * (smaller if excess > 0 else 1.0),
+        charge * (1.0 if excess > 0 else smaller),
     )
 
 
-def integrate_flux(sinks: Array, anchor: int, flux: float) -> Array:
-    """The flux before, between and after a row of sinks, from its value at place `anchor`.
+@cython.cfunc
+@cython.exceptval(check=False)
+def carry_flux(sinks: Row, anchor: Index, flux: float, out: Row) -> Void:
+    """Fill `out` with the flux before, between and after a row of sinks, given that at `anchor`.
 
     A majority flux is a tiny difference of huge terms. Taking it where the resistance is
     highest and carrying it from there by continuity keeps its relative precision.
     """
-    carried = np.zeros(len(sinks) + 1, sinks.dtype)
-    carried[:anchor] = sinks[:anchor][::-1].cumsum()[::-1]
-    carried[anchor + 1 :] = -sinks[anchor:].cumsum()
-    return flux + carried
+    place: Index
+    out[anchor] = flux
+    for place in range(anchor - 1, -1, -1):
+        out[place] = out[place + 1] + sinks[place]
+    for place in range(anchor, sinks.shape[0]):
+        out[place + 1] = out[place] - sinks[place]
+
+
+def integrate_flux(sinks: Array, anchor: Index, flux: float) -> Array:
+    """`carry_flux`, into a new array."""
+    out = np.empty(len(sinks) + 1)
+    carry_flux(np.array(sinks), anchor, flux, out)
+    return out

@@ -3,28 +3,45 @@
 A level gains its electron at the rate a = cn n + cp p1 and loses it at e = cn n1 + cp p, so
 that it is filled to f = a/(a + e). An amphoteric defect has two such transitions, each open only
 to the share of the defects that are in one of its two states (Sah and Shockley).
+
+A transition's `rates` are cn n, cp p, cn n1 and cp p1, in 1/s. A quantity with its slopes is a
+triple: its value, and its derivatives by ln n and by ln p.
 """
 
-from functools import cached_property
 from typing import NamedTuple
 
+import cython
 import numpy as np
 
 from ddhet.arrays import Array, Indices
-from ddhet.physics.statistics import CARRIER_SIGN
-
-_FILLING = -CARRIER_SIGN[..., None, None]  # electrons fill a level, and holes empty it
+from ddhet.kernels.c import (
+    Cube,
+    Flag,
+    Index,
+    IndexRow,
+    Pair,
+    Phasor,
+    PhasorCube,
+    Quad,
+    Row,
+    Table,
+    Triple,
+    Void,
+)
 
 
 class Traps(NamedTuple):
-    """One defect, at some of a medium's places."""
+    """One defect, at some of a medium's places. Each level is a fixed energy from a reference."""
 
     name: str
-    places: slice | Indices
-    density: Array  # [level, place], cm^-3
-    capture: Array  # σ v as [carrier, transition, 1, place], cm³/s
-    emission: Array  # cn n1 and cp p1 as [carrier, transition, level, place], 1/s
-    charges: Array  # [empty or filled, transition, 1, 1]
+    places: Indices
+    density: Array  # [place], cm^-3
+    velocity: Array  # thermal, as [carrier, place]; cm/s
+    at_reference: Array  # n1 and p1 of a level at the reference, as [carrier, place]; cm^-3
+    shares: Array  # [level], of the density
+    sigma: Array  # [carrier, transition], cm²
+    boltzmann: Array  # [carrier, transition, level]: n1 and p1 over those at the reference
+    charges: Array  # [transition, empty or filled]
     line: str = ""  # the grain boundary that it lies on, if any
 
     @property
@@ -32,91 +49,223 @@ class Traps(NamedTuple):
         return bool(self.charges.any())
 
 
-class Occupancy:
-    """The steady state of one defect at the densities [carrier, place].
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def filling(rates: Quad) -> Triple:
+    """f = a/(a + e), 1 - f, and the time 1/(a + e) in s."""
+    gain: float = rates[0] + rates[3]
+    loss: float = rates[1] + rates[2]
+    time: float = 1.0 / (gain + loss)
+    return gain * time, loss * time, time
 
-    Derivatives are by ln n and ln p, along a first axis.
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def filling_slopes(rates: Quad) -> Pair:
+    """Of f, by ln n and ln p."""
+    filled, empty, time = filling(rates)
+    return rates[0] * time * empty, -rates[1] * time * filled
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def open_share(own: Quad, other: Quad, upper: Flag) -> Triple:
+    """The share of an amphoteric defect that is open to one of its transitions, with its slopes:
+
+    (1 - f2)/T to the lower and f1/T to the upper, with T = 1 - f2 + f1 f2.
     """
+    lower_rates: Quad = other if upper else own
+    upper_rates: Quad = own if upper else other
+    f1, e1, _ = filling(lower_rates)
+    f2, e2, _ = filling(upper_rates)
+    f1_by_n, f1_by_p = filling_slopes(lower_rates)
+    f2_by_n, f2_by_p = filling_slopes(upper_rates)
+    inverse: float = 1.0 / (e2 + f1 * f2)
+    by_f1: float = (e2 * inverse) * (1.0 if upper else -f2) * inverse
+    by_f2: float = (f1 * inverse) * (e1 if upper else -1.0) * inverse
+    return (
+        (f1 if upper else e2) * inverse,
+        by_f1 * f1_by_n + by_f2 * f2_by_n,
+        by_f1 * f1_by_p + by_f2 * f2_by_p,
+    )
 
-    def __init__(self, traps: Traps, density: Array) -> None:
-        self._traps, self._captures = traps, traps.capture * density[:, None, None]
-        self._rates = self._captures + traps.emission[::-1]
-        self._gain, self._loss = self._rates
-        self._time = 1 / (self._gain + self._loss)
-        self._weight = traps.density * self._time
-        if len(self._time) == 2:
-            self._filled, self._empty = self._rates * self._time
-            self._total = self._empty[1] + self._filled[0] * self._filled[1]
-            self._open = np.array([self._empty[1], self._filled[0]]) / self._total
-            self._weight *= self._open
 
-    def coefficient(self) -> Array:
-        """r = Σ N cn cp/(a + e) of R = r (np - ni²), in cm³/s."""
-        return self._times_captures(self._weight)
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def trap_recombination(rates: Quad, share: Triple) -> Triple:
+    """share/(a + e) with its slopes, in s. Times N cn cp, it is r of R = r (np - ni²)."""
+    time: float = filling(rates)[2]
+    return (
+        share[0] * time,
+        (share[1] - share[0] * rates[0] * time) * time,
+        (share[2] - share[0] * rates[1] * time) * time,
+    )
 
-    def coefficient_slopes(self) -> Array:
-        slopes = -self._captures * (self._weight * self._time).sum(axis=1, keepdims=True)
-        if len(self._time) == 2:
-            slopes += (self._opening * self._time).sum(axis=2, keepdims=True)
-        return self._times_captures(slopes)
 
-    def charge(self) -> Array:
-        """N (1 - f) of donors less N f of acceptors, in cm^-3."""
-        return np.einsum("tlp,tlp->p", self._weight, self._charging)
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def trap_charge(rates: Quad, share: Triple, when_empty: float, when_filled: float) -> Triple:
+    """share × (1 - f) of a donor, or share × -f of an acceptor, with its slopes."""
+    filled, empty, _ = filling(rates)
+    by_n, by_p = filling_slopes(rates)
+    mean: float = when_empty * empty + when_filled * filled
+    step: float = share[0] * (when_filled - when_empty)
+    return share[0] * mean, share[1] * mean + step * by_n, share[2] * mean + step * by_p
 
-    def charge_slopes(self) -> Array:
-        return self._charge_slopes_by_level().sum(axis=(1, 2))
 
-    def _times_captures(self, by_level: Array) -> Array:
-        electrons, holes = self._traps.capture[:, :, 0]
-        return (electrons * holes * by_level.sum(axis=-2)).sum(axis=-2)
+@cython.final
+@cython.cclass
+class Occupancy:
+    """Sums those laws over the levels of one defect."""
 
-    @cached_property
-    def _charging(self) -> Array:
-        """The mean charge of a level, times a + e."""
-        when_empty, when_filled = self._traps.charges
-        return when_empty * self._loss + when_filled * self._gain
+    _places: IndexRow
+    _weight: Table  # N, and N vn vp
+    _velocity: Table
+    _at_reference: Table
+    _shares: Row
+    _sigma: Table
+    _boltzmann: Cube
+    _charges: Table
+    _arrival: Table  # vn n and vp p
+    _sums: Table  # the recombination and the charge, each with its slopes
 
-    def _filling(self, weight: Array) -> Array:
-        """The derivatives of f, times `weight` (a + e)."""
-        return _FILLING * self._captures * (weight * self._time) * self._rates[::-1]
+    def __init__(self, traps: Traps) -> None:
+        self._places, self._velocity = traps.places, traps.velocity
+        self._weight = np.array([traps.density, traps.density * traps.velocity.prod(axis=0)])
+        self._at_reference = traps.velocity * traps.at_reference
+        self._shares, self._sigma = traps.shares, traps.sigma
+        self._boltzmann, self._charges = traps.boltzmann, traps.charges
+        self._arrival = np.empty((2, len(traps.places)))
+        self._sums = np.empty((6, len(traps.places)))
 
-    @cached_property
-    def _opening(self) -> Array:
-        """The derivatives of the densities to which two transitions are open."""
-        first, second = self._filling(self._time).swapaxes(0, 1) / self._total
-        lower, upper = self._open
-        falling = -upper * second - lower * self._filled[1] * first
-        rising = lower * first + upper * self._empty[0] * second
-        return self._traps.density * np.stack([falling, rising], axis=1)
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def add(self, density: Table, coefficient: Table, charge: Table) -> Void:
+        """Add r, in cm³/s, and the trapped charge, in cm^-3; both as [value or slope, node]."""
+        level: Index
+        place: Index
+        row: Index
+        self._gather(density)
+        self._sums[:, :] = 0.0
+        for level in range(self._shares.shape[0]):
+            if self._charges.shape[0] == 1:
+                self._add_transition(level, 0, False)
+            else:
+                self._add_transition(level, 0, True)
+                self._add_transition(level, 1, True)
+        for row in range(3):
+            for place in range(self._places.shape[0]):
+                node: Index = self._places[place]
+                coefficient[row, node] += self._weight[1, place] * self._sums[row, place]
+                charge[row, node] += self._weight[0, place] * self._sums[3 + row, place]
 
-    def _charge_slopes_by_level(self) -> Array:
-        slopes = self._filling(-self._weight * self._traps.charged)
-        if len(self._time) == 2:
-            slopes += self._opening * (self._charging * self._time)
-        return slopes
-
-    def lag(self, omega: float) -> Array:
-        """What a signal of angular frequency ω adds to the steady derivatives, as [trapped
-        electrons, or net capture of electrons or of holes; by ln n or ln p; place].
+    def add_lag(self, density: Table, omega: float, out: PhasorCube) -> None:
+        """Add what a signal of angular frequency ω changes in the steady slopes, as [trapped
+        electrons, or net capture of electrons or of holes; by ln n or ln p; node].
 
         The electrons in a level follow its steady occupancy as 1/(1 + iω/(a + e)).
         """
-        driven = 1j * omega * self._charge_slopes_by_level()
-        rates = self._gain + self._loss + 1j * omega
-        if len(rates) == 1:
-            held = driven / rates
-            below, above = -held, held  # the changes of the states on each side of a transition
-        else:
-            (first, second), up, down = driven.swapaxes(0, 1), self._gain[1], self._loss[0]
-            # The determinant, with its large terms cancelled by hand.
-            determinant = (self._gain[0] + 1j * omega) * rates[1]
-            determinant += down * (self._loss[1] + 1j * omega)
-            held = np.stack([rates[1] * first + down * second, up * first + rates[0] * second], 1)
-            held /= determinant
-            middle = held[:, 0] - held[:, 1]
-            below, above = np.stack([-held[:, 0], middle], 1), np.stack([middle, held[:, 1]], 1)
-        captures, emission = self._captures, self._traps.emission
-        electrons = captures[0] * below - emission[0] * above
-        holes = captures[1] * above - emission[1] * below
-        return np.array([held, electrons, holes]).sum(axis=(2, 3))
+        level: Index
+        place: Index
+        self._gather(density)
+        for level in range(self._shares.shape[0]):
+            for place in range(self._places.shape[0]):
+                self._add_level_lag(level, place, 1j * omega, out)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _gather(self, density: Table) -> Void:
+        carrier: Index
+        place: Index
+        for carrier in range(2):
+            for place in range(self._places.shape[0]):
+                carriers: float = density[carrier, self._places[place]]
+                self._arrival[carrier, place] = self._velocity[carrier, place] * carriers
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _rates(self, level: Index, transition: Index, place: Index) -> Quad:
+        sigma_n: float = self._sigma[0, transition]
+        sigma_p: float = self._sigma[1, transition]
+        # The bound keeps a level far outside the gap from overflowing.
+        n1: float = min(self._at_reference[0, place] * self._boltzmann[0, transition, level], 1e137)
+        p1: float = min(self._at_reference[1, place] * self._boltzmann[1, transition, level], 1e137)
+        return (
+            sigma_n * self._arrival[0, place],
+            sigma_p * self._arrival[1, place],
+            sigma_n * n1,
+            sigma_p * p1,
+        )
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _share(self, level: Index, transition: Index, place: Index, amphoteric: Flag) -> Triple:
+        if not amphoteric:
+            return 1.0, 0.0, 0.0
+        other: Quad = self._rates(level, 1 - transition, place)
+        return open_share(self._rates(level, transition, place), other, transition == 1)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _add_transition(self, level: Index, transition: Index, amphoteric: Flag) -> Void:
+        place: Index
+        weight: float = self._shares[level]
+        captures: float = weight * self._sigma[0, transition] * self._sigma[1, transition]
+        when_empty: float = weight * self._charges[transition, 0]
+        when_filled: float = weight * self._charges[transition, 1]
+        for place in range(self._places.shape[0]):
+            rates: Quad = self._rates(level, transition, place)
+            share: Triple = self._share(level, transition, place, amphoteric)
+            recombination: Triple = trap_recombination(rates, share)
+            charge: Triple = trap_charge(rates, share, when_empty, when_filled)
+            self._sums[0, place] += captures * recombination[0]
+            self._sums[1, place] += captures * recombination[1]
+            self._sums[2, place] += captures * recombination[2]
+            self._sums[3, place] += charge[0]
+            self._sums[4, place] += charge[1]
+            self._sums[5, place] += charge[2]
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _steady_slope(self, level: Index, transition: Index, place: Index, by: Index) -> float:
+        """Of the charge that one transition holds, in cm^-3."""
+        charge: Triple = trap_charge(
+            self._rates(level, transition, place),
+            self._share(level, transition, place, self._charges.shape[0] == 2),
+            self._charges[transition, 0],
+            self._charges[transition, 1],
+        )
+        return self._weight[0, place] * self._shares[level] * (charge[2] if by else charge[1])
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _add_level_lag(self, level: Index, place: Index, signal: Phasor, out: PhasorCube) -> Void:
+        by: Index
+        node: Index = self._places[place]
+        last: Index = self._charges.shape[0] - 1
+        lower: Quad = self._rates(level, 0, place)
+        upper: Quad = self._rates(level, last, place) if last else (0.0, 0.0, 0.0, 0.0)
+        gain: Phasor = lower[0] + lower[3] + signal
+        down: float = lower[1] + lower[2]
+        up: float = upper[0] + upper[3]
+        loss: Phasor = upper[1] + upper[2] + signal
+        # The determinant of the rate equations, with its large terms cancelled by hand.
+        determinant: Phasor = gain * (up + loss) + down * loss
+        for by in range(2):
+            first: Phasor = signal * self._steady_slope(level, 0, place, by)
+            second: Phasor = signal * self._steady_slope(level, last, place, by) * last
+            # The changes of the states with no electron, with one and with two.
+            none: Phasor = -((up + loss) * first + down * second) / determinant
+            two: Phasor = (up * first + (gain + down) * second) / determinant
+            one: Phasor = -none - two
+            out[0, by, node] += two - none
+            out[1, by, node] += lower[0] * none - lower[2] * one + upper[0] * one - upper[2] * two
+            out[2, by, node] += lower[1] * one - lower[3] * none + upper[1] * two - upper[3] * one

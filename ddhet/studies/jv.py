@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from ddhet.arrays import Array
 from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError
 from ddhet.parallel.job import on_root
 from ddhet.physics.optics.generation import Generation
+from ddhet.studies.adaptation import adapted, rescaled
 from ddhet.studies.meshing import first_node_count, layer_nodes
 from ddhet.studies.observer import Observer
 from ddhet.studies.profiles import gather
@@ -51,13 +53,17 @@ def solve_jv(device: Device, settings: Settings, comm: Any, observer: Observer) 
     return replace(sweep, uncertainty=uncertainties(sweep, moved))
 
 
-def _difference(fine: Sweep, coarse: Sweep) -> float:
-    """Of the currents, relative to max(|J|, Jsc)."""
+def _differences(fine: Sweep, coarse: Sweep) -> dict[float, float]:
+    """Of the currents, by voltage, relative to max(|J|, Jsc)."""
     ours, theirs = _currents(fine), _currents(coarse)
-    return max(
-        abs(ours[voltage] - theirs[voltage]) / current_scale(fine, ours[voltage])
+    return {
+        voltage: abs(ours[voltage] - theirs[voltage]) / current_scale(fine, ours[voltage])
         for voltage in ours.keys() & theirs.keys()
-    )
+    }
+
+
+def _difference(fine: Sweep, coarse: Sweep) -> float:
+    return max(_differences(fine, coarse).values())
 
 
 def _currents(sweep: Sweep) -> dict[float, float]:
@@ -88,6 +94,7 @@ class Study:
         self._start = time.perf_counter()
         self._hints: Hints = {}  # on the root
         self._landmarks: list[float] = []
+        self._grading: list[Array] | None = None  # a mesh that was adapted to the solutions
         keys = settings.sensitivity
         self._parameters = [] if keys is None else parameters(device, keys)
 
@@ -97,7 +104,19 @@ class Study:
 
         if not self._settings.refines:  # and then its time ends at the last solution
             return self.sweep(first_node_count(self._device, self._settings))
-        return refined(self._device, self._settings, self._comm, measure, _difference)
+        adapt = None if self._device.geometry or self._settings.uniform_mesh else self._adapt
+        return refined(self._device, self._settings, self._comm, measure, _difference, adapt=adapt)
+
+    def _adapt(self, fine: Sweep, coarse: Sweep, excess: float, most: int) -> int:
+        differences, light = _differences(fine, coarse), float(fine.generated > 0)
+        factor = excess / max(differences.values())
+        by_bias = {(voltage, light): factor * each for voltage, each in differences.items()}
+        mesh = on_root(self._comm, lambda: adapted(self._device, self._hints, by_bias, most))
+        nodes = sum(map(len, mesh or ()))
+        if nodes <= fine.solver.nodes:
+            return 0
+        self._grading = mesh
+        return nodes
 
     def sweep(self, nodes: int, checked: Sequence[float] | None = None) -> Sweep:
         """The whole study on one mesh, or only the currents at the `checked` biases."""
@@ -112,7 +131,10 @@ class Study:
             )
             sweep, self._landmarks = simulate_plane(device, settings, nodes, comm, work)
             return replace(sweep, solver=comm.bcast(sweep.solver))
-        mesh = layer_nodes(device, nodes, settings.uniform_mesh)
+        if self._grading:
+            mesh = rescaled(self._grading, nodes)
+        else:
+            mesh = layer_nodes(device, nodes, settings.uniform_mesh)
         work = partial(self._swept, checked, self._observer, self._stack_details)
         sweep, self._landmarks = simulate(device, settings, mesh, comm, work)
         return sweep

@@ -9,7 +9,7 @@ from ddhet.arrays import Array, Indices
 from ddhet.device.stack import SIDES, Device, anode_side
 from ddhet.studies.results import Loss
 from ddhet.studies.states import Solver, State
-from ddhet.subdomain.equations import Terms
+from ddhet.subdomain.equations import Equations
 from ddhet.subdomain.model import Model
 
 # The kind of place, its name, the mechanism, and the pairs that it takes each second.
@@ -20,7 +20,7 @@ def losses_of(
     solver: Solver,
     state: State,
     model: Model,
-    terms: Terms,
+    equations: Equations,
     layer: Indices,
     outward: Sequence[Array],
     unit: float,
@@ -34,8 +34,8 @@ def losses_of(
     device = solver.device
     totals: dict[tuple[str, str, str], float] = defaultdict(float)
     for *key, pairs in (
-        *_in_layers(device, model, terms, layer),
-        *_at_interfaces(model, terms),
+        *_in_layers(device, model, equations, layer),
+        *_at_interfaces(equations),
         *_at_contacts(device, outward),
     ):
         totals[key[0], key[1], key[2]] += unit * float(pairs)
@@ -44,11 +44,12 @@ def losses_of(
     return [Loss(*key, current) for key, current in totals.items()]
 
 
-def _in_layers(device: Device, model: Model, terms: Terms, layer: Indices) -> list[_Entry]:
+def _in_layers(device: Device, model: Model, equations: Equations, layer: Indices) -> list[_Entry]:
     """Mechanisms that a layer lacks are left out."""
     found: list[tuple[int, _Entry]] = []
-    for mechanism, places, rate in terms.bulk.mechanisms():
-        pairs = np.bincount(layer[places], rate * model.graph.volume[places])
+    terms = equations.terms
+    for mechanism, rate in equations.bulk.mechanisms(terms.density, terms.potentials):
+        pairs = np.bincount(layer, rate * model.graph.volume)
         name, line = (
             (mechanism, "") if isinstance(mechanism, str) else (mechanism.name, mechanism.line)
         )
@@ -61,9 +62,9 @@ def _in_layers(device: Device, model: Model, terms: Terms, layer: Indices) -> li
     return [entry for _, entry in sorted(found, key=lambda item: item[0])]
 
 
-def _at_interfaces(model: Model, terms: Terms) -> Iterator[_Entry]:
-    for (edges, sheet), (_, exchange) in zip(model.sheets, terms.exchanges, strict=True):
-        for name, pairs in zip(sheet.names, exchange.rate @ model.graph.area[edges], strict=True):
+def _at_interfaces(equations: Equations) -> Iterator[_Entry]:
+    for sheet, rates in equations.sheet_rates():
+        for name, pairs in zip(sheet.names, rates, strict=True):
             yield "interface", sheet.place, name, pairs
 
 

@@ -1,5 +1,6 @@
 """Choosing the nodes of every layer from its physical lengths."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -82,6 +83,8 @@ def steps_in(layer: Layer) -> Array:
             larger = np.maximum(np.abs(values[1:]), np.abs(values[:-1]))
             change = np.abs(np.diff(values)) / (0.9 * larger + 1e-300)
         found.append(np.array([depth[:-1], depth[1:], np.minimum(change, 1)]))
+    if len(found) == 1:
+        return found[0]
     start, end, weight = steps = np.hstack(found)
     steepness = weight / np.maximum(end - start, 1e-300) * (end > start)
     steps = steps[:, np.argsort(-steepness)[: min(np.count_nonzero(steepness), _MOST_STEPS)]]
@@ -92,9 +95,14 @@ def steps_in(layer: Layer) -> Array:
 
 def depletion_lengths(device: Device, voltages: Sequence[float] | None) -> tuple[Array, Array]:
     """By layer, in cm: the Debye length, and the widest depletion at those biases."""
-    twice = [layer for layer in device.layers for _ in range(2)]
-    faces = faces_of(twice, (0, 1) * len(device.layers), device.temperature)
-    screening = debye_length(faces).reshape(-1, 2).max(axis=1)
+    screening = _screening(device)
     bias = max(map(abs, voltages or [0.0]))
     drop = np.array([max(widest_gap(layer), bias) for layer in device.layers])
     return screening, screening * np.sqrt(2 * drop / thermal_voltage(device.temperature))
+
+
+@functools.lru_cache(maxsize=4)
+def _screening(device: Device) -> Array:
+    twice = [layer for layer in device.layers for _ in range(2)]
+    faces = faces_of(twice, (0, 1) * len(device.layers), device.temperature)
+    return debye_length(faces).reshape(-1, 2).max(axis=1)  # type: ignore[no-any-return]

@@ -9,19 +9,20 @@ from ddhet.studies.losses import losses_of
 from ddhet.studies.results import Loss, Profile
 from ddhet.studies.simulation import Simulation
 from ddhet.studies.states import State
-from ddhet.subdomain.equations import Terms
+from ddhet.subdomain.equations import Equations
 from ddhet.subdomain.model import Model, Slab, Span, model_of
 from ddhet.subdomain.profile import Interior
 
 
 def gather(simulation: Simulation, states: Mapping[str, State]) -> dict[str, tuple[Profile, float]]:
     """Each state's profile, and how far its current is from constant, over its largest Jn or Jp."""
-    models: dict[bytes, Model] = {}  # by mesh, which only a user's own solver may change
+    # By mesh, which only a user's own solver may change.
+    models: dict[bytes, tuple[Model, Equations]] = {}
     return {name: _gathered(simulation, state, models) for name, state in states.items()}
 
 
 def _gathered(
-    simulation: Simulation, state: State, models: dict[bytes, Model]
+    simulation: Simulation, state: State, models: dict[bytes, tuple[Model, Equations]]
 ) -> tuple[Profile, float]:
     device, interfaces = simulation.device, simulation.interfaces
     end_flux = list(state.solution.flux.reshape(-1, 2, 3))
@@ -33,15 +34,16 @@ def _gathered(
     )
     once = np.append(True, (np.diff(by_node[0]) != 0) | (np.diff(layer) != 0))  # cuts repeat a node
     layer, nodes, potentials, density, rate, flux = (x[..., once] for x in (layer, *by_node))
-    slabs = [Slab(*each) for each in enumerate(np.split(nodes, np.flatnonzero(np.diff(layer)) + 1))]
     if (mesh := nodes.tobytes()) not in models:
-        models[mesh] = model_of(device, Span(tuple(slabs), (True, True)))
-    model = models[mesh]
-    values, ends = state.solution
-    with np.errstate(all="ignore"):
-        terms = Terms(model, np.column_stack([values[0], potentials, values[-1]]), state.light)
-    unit, layers = abs(interfaces.forward), np.pad(layer, 1, mode="edge")
-    losses = losses_of(simulation, state, model, terms, layers, (-ends[0], ends[-1]), unit)
+        by_layer = np.split(nodes, np.flatnonzero(np.diff(layer)) + 1)
+        model = model_of(device, Span(tuple(Slab(*x) for x in enumerate(by_layer)), (True, True)))
+        models[mesh] = model, Equations(model)
+    (model, equations), (values, ends) = models[mesh], state.solution
+    np.concatenate([values[:1].T, potentials, values[-1:].T], 1, out=equations.terms.potentials)
+    equations.impose(state.light)
+    equations.evaluate()
+    unit, layers = abs(interfaces.forward), np.concatenate([layer[:1], layer, layer[-1:]])
+    losses = losses_of(simulation, state, model, equations, layers, (-ends[0], ends[-1]), unit)
     generated = state.light * model.generated[1:-1]
     for index in (index for index, each in enumerate(device.layers) if each.solver):
         inflow, *_, outflow = flux[0, layer == index]  # which is all that such a solver tells

@@ -29,6 +29,7 @@ def refined(
     measure: Callable[[int, bool], R],
     difference: Callable[[R, R], float],
     looser: float = 1.0,
+    adapt: Callable[[R, R, float, int], int] | None = None,
 ) -> R:
     """A study's result, with Richardson's estimate of its error. Every rank calls this.
 
@@ -36,6 +37,9 @@ def refined(
         measure: Takes the number of nodes, and whether that mesh serves only as a check.
         difference: Between a fine and a coarse result, as a relative error.
         looser: A factor on the default tolerance.
+        adapt: Given two such results, the error over the tolerance and the most nodes, this
+            grades the meshes anew and returns the next one's nodes. Without it, or if it returns
+            zero, the whole mesh is scaled.
     """
     petsc()
     start = time.perf_counter()
@@ -46,23 +50,30 @@ def refined(
     tolerance = settings.tolerance or looser * default
     most = MAX_NODES if settings.tolerance else most
 
-    def error_of(fine: R, coarse: R) -> float:
-        gain = (fine.solver.nodes / coarse.solver.nodes) ** (2 / dimensions)
-        return difference(fine, coarse) / (gain - 1) if gain > 1 else math.inf
+    def error_of(fine: R, coarse: R | None) -> float:
+        gain = (fine.solver.nodes / (coarse or fine).solver.nodes) ** (2 / dimensions)
+        return difference(fine, coarse) / (gain - 1) if coarse and gain > 1 else math.inf
 
-    error, coarse = math.inf, result.solver.nodes // 2**dimensions
-    if coarse >= MIN_NODES_PER_LAYER * len(device.layers):
-        with suppress(ConvergenceError):  # a finer mesh will tell
-            error = error_of(result, measure(coarse, True))
+    def halved(fine: R) -> R | None:
+        nodes = fine.solver.nodes // 2**dimensions
+        if nodes >= MIN_NODES_PER_LAYER * len(device.layers):
+            with suppress(ConvergenceError):  # another mesh will tell
+                return measure(nodes, True)
+        return None
+
+    error = error_of(result, coarse := halved(result))
     while error > tolerance and (nodes := _next_count(result, error / tolerance, dimensions, most)):
+        local = adapt(result, coarse, error / tolerance, nodes) if adapt and coarse else 0
         try:
-            finer = measure(nodes, False)
+            finer = measure(local or nodes, False)
         except ConvergenceError as failure:
             failure.partial = failure.partial or result
             raise
         if finer.solver.nodes <= result.solver.nodes:
             break
-        result, error = finer, error_of(finer, result)
+        # Richardson's formula needs two meshes that are graded alike.
+        result, coarse = finer, (halved(finer) if local else None) or result
+        error = error_of(result, coarse)
     result = _timed(result, start, comm, mesh_error=error if error < math.inf else None)
     if error > tolerance:
         message = (

@@ -13,7 +13,7 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.coupling.interfaces import Interfaces
-from ddhet.coupling.ladder import node_fluxes, solve_ladder
+from ddhet.coupling.ladder import Ladder
 from ddhet.coupling.relaxation import TOLERANCE
 from ddhet.device.constants import ROOM_TEMPERATURE
 from ddhet.device.overrides import locate
@@ -113,8 +113,9 @@ def sensitivities(
     simulation: Simulation, states: Mapping[str, State], merit: Merit, wanted: Sequence[Parameter]
 ) -> dict[str, Sensitivity]:
     """By key. A derivative is None where its figure is."""
-    base = _Variant(simulation, simulation.device)
-    variants = [_Variant(simulation, device) for each in wanted for device in each.nudged]
+    usual = _usual_mesh(simulation, simulation.device)
+    base = _Variant(simulation, simulation.device, usual)
+    variants = [_Variant(simulation, device, usual) for each in wanted for device in each.nudged]
     steps = np.array([2 * _ENERGY_STEP, *(parameter.width for parameter in wanted)])
     # For each operating point: dJ/dV, and then dJ/dp for each parameter.
     slopes = {
@@ -141,14 +142,18 @@ def sensitivities(
     }
 
 
-class _Variant:
-    """A device on the mesh that it would get, with as many nodes as the solved one."""
+def _usual_mesh(simulation: Simulation, device: Device) -> list[Array]:
+    counts = [len(nodes) for nodes in simulation.layout.mesh]
+    return place_nodes(device, counts, simulation.settings.uniform_mesh, simulation.device.voltages)
 
-    def __init__(self, simulation: Simulation, device: Device) -> None:
+
+class _Variant:
+    """A device on the solved mesh, moved as the `usual` one of as many nodes would move."""
+
+    def __init__(self, simulation: Simulation, device: Device, usual: Sequence[Array]) -> None:
         layout, settings = simulation.layout, simulation.settings
         self.device = replace(device, voltages=None)
-        counts, biases = [len(nodes) for nodes in layout.mesh], simulation.device.voltages
-        mesh = place_nodes(device, counts, settings.uniform_mesh, biases)
+        mesh = list(map(np.interp, layout.mesh, usual, _usual_mesh(simulation, device)))
         divided = Layout(device, settings, mesh, layout.ranks)
         self.spans = divided.spans
         self.interfaces = Interfaces(device, divided.ends)
@@ -176,11 +181,11 @@ def _current_changes(
         for index in range(len(answers))
     ]
     predicted = np.array(team.ask("linear_response", state.light, each=each))
-    points = []
+    points, ladder = [], Ladder(2 * len(answers) - 1, task.fields)
     for case, ((variant, bias), ends) in enumerate(zip(cases, values, strict=True)):
         answers[..., 0] = predicted[:, case]
-        elements = variant.interfaces.elements(ends, answers)
-        current = variant.interfaces.current(node_fluxes(elements, solve_ladder(elements)))
+        ladder.solve(variant.interfaces.elements(ends, answers))
+        current = variant.interfaces.current(ladder.node_fluxes())
         points.append(variant.circuit.terminals(bias, current))
     voltage, current = np.subtract(points[1::2], points[::2]).T
     # The terminals' voltage is to be held, and to move by the nudge in the first pair.

@@ -1,7 +1,7 @@
 """A device set up on the ranks: its subdomains, and the root's means to solve it."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +22,7 @@ from ddhet.studies.states import Solver, State
 from ddhet.subdomain.external import ExternalSubdomain
 from ddhet.subdomain.material import MaterialSubdomain
 from ddhet.subdomain.model import Slab, Span
+from ddhet.subdomain.slots import Slots
 from ddhet.subdomain.snapshot import Snapshot, whole_layers
 
 T = TypeVar("T")
@@ -65,6 +66,9 @@ def _spans(device: Device, settings: Settings, mesh: Sequence[Array], ranks: int
     ]
 
 
+_interfaces = functools.lru_cache(maxsize=2)(Interfaces)  # which most meshes share
+
+
 class Simulation(Solver):
     """The root's handle on a stack."""
 
@@ -72,7 +76,8 @@ class Simulation(Solver):
 
     def __init__(self, device: Device, settings: Settings, layout: Layout, team: Team) -> None:
         super().__init__(device, settings)
-        self.layout, self.team, self.interfaces = layout, team, Interfaces(device, layout.ends)
+        self.layout, self.team = layout, team
+        self.interfaces, self._ends = _interfaces(device, tuple(layout.ends)), Slots()
         self.owners, self.nodes = str(layout), sum(map(len, layout.mesh))
         self.generated = 1e3 * CHARGE * Generation(device).total
         self.relaxation = Relaxation(
@@ -83,7 +88,12 @@ class Simulation(Solver):
 
     def equilibrium(self) -> State:
         guess = self.interfaces.first_guess()
-        with self._attempt(0.0, 0.0):
+        if hint := self._adopted(0.0, 0.0):
+            self.team.recall([hint.slot], [1.0])
+            guess[1:-1] = hint.solution.values[1:-1]
+            self.release(hint)
+        self.relaxation.context = Context()
+        with np.errstate(all="ignore"):
             solution = self.relaxation.relax(guess, 0, 0, 0.0)
         return State(0.0, 0.0, 0.0, self._kept(solution), solution)
 
@@ -96,9 +106,9 @@ class Simulation(Solver):
         inertia: float = 0.0,
     ) -> State:
         self.relaxation.time_step = (inertia, known[0].slot)
-        self.team.recall([state.slot for state in known], weights)
-        ends = np.array([state.solution.values for state in known])
-        values = ends[0] + (ends - ends[0]).transpose(1, 2, 0) @ weights
+        slots, values = [state.slot for state in known], np.empty((len(self.layout.ends), 3))
+        self.team.recall(slots, weights)
+        self._ends.blend(slots, weights, values)
         solution = Solution(values, values)
 
         def current_at(bias: float) -> float:
@@ -110,7 +120,8 @@ class Simulation(Solver):
                 solution = self.relaxation.relax(start, 0, 2, light)
             return self.interfaces.current(solution.flux)
 
-        with self._attempt(voltage, light):
+        self.relaxation.context = Context(voltage, light)
+        with np.errstate(all="ignore"):
             current, drop = self._at_terminals(current_at, voltage, known, weights)
         return State(voltage, light, current, self._kept(solution), solution, drop)
 
@@ -119,13 +130,9 @@ class Simulation(Solver):
         return whole_layers([part for own in self.team.ask("snapshot", state.slot) for part in own])
 
     def hinted(self, voltage: float, light: float) -> State | None:
-        layers = self.hints.pop((voltage, light), None)
-        if layers is None:
+        guess = self._adopted(voltage, light)
+        if guess is None:
             return None
-        slot = self._new_slot()
-        values = np.vstack(self.team.ask("adopt", slot, layers))
-        drop = voltage - self.interfaces.bias(values) if self.circuit.series else 0.0
-        guess = State(voltage, light, 0.0, slot, Solution(values, np.zeros_like(values)), drop)
         try:
             return self.solve(voltage, light, [guess], [1.0])
         except Diverged:
@@ -137,17 +144,20 @@ class Simulation(Solver):
     def work(self) -> tuple[int, int]:
         return self.relaxation.rounds, self.relaxation.newton_steps
 
-    @contextmanager
-    def _attempt(self, voltage: float, light: float) -> Iterator[None]:
-        self.relaxation.context = Context(voltage, light)
-        try:
-            with np.errstate(all="ignore"):
-                yield
-        except np.linalg.LinAlgError:
-            raise Diverged("the interface system is singular") from None
+    def _adopted(self, voltage: float, light: float) -> State | None:
+        """The hint for those conditions, if there is one, as an unsolved state."""
+        layers = self.hints.pop((voltage, light), None)
+        if layers is None:
+            return None
+        slot = self._new_slot()
+        values = np.concatenate(self.team.ask("adopt", slot, layers))
+        self._ends.keep(slot, values)
+        drop = voltage - self.interfaces.bias(values) if self.circuit.series else 0.0
+        return State(voltage, light, 0.0, slot, Solution(values, np.zeros_like(values)), drop)
 
     def _kept(self, solution: Solution) -> int:
         slot = self._new_slot()
+        self._ends.keep(slot, solution.values)
         self.team.keep(slot, solution.values.reshape(-1, 2, 3))
         return slot
 

@@ -57,7 +57,7 @@ class Sweeper:
     def start(self) -> None:
         """Solve equilibrium, and turn on the light."""
         try:
-            state = self.states["equilibrium"] = self._simulation.equilibrium()
+            state = self.states["equilibrium"] = self._hint(self._simulation.equilibrium())
         except Diverged as reason:
             raise self._failure("at equilibrium", reason) from None
         if self._generated:
@@ -141,7 +141,8 @@ class Sweeper:
 
     def _mark(self, voltage: float) -> None:
         self.landmarks.append(voltage)
-        if self._leave_hints and voltage in self._path:  # a resumed sweep skips biases
+        if self._leave_hints:
+            self._current(voltage)  # which a resumed sweep has skipped, but the next mesh needs
             self._hint(self._path.reach(voltage))
 
     def _keep(self, name: str, state: State) -> State:

@@ -2,111 +2,268 @@
 
 from collections.abc import Sequence
 
+import cython
 import numpy as np
 
-from ddhet.arrays import Array, Indices
-from ddhet.subdomain.equations import Terms
-from ddhet.subdomain.mixed import MixedSystem
-from ddhet.subdomain.newton import Newton
-from ddhet.subdomain.protocol import ANSWER_SHAPE, LEFT_SINK, RIGHT_SINK, THROUGH, Task
+from ddhet.arrays import Array
+from ddhet.kernels.c import INF, Cube, Hypercube, Index, IndexTable, Object, Pointer, Table, Void
+from ddhet.kernels.elementary import widened
+from ddhet.subdomain.chain import Chain
+from ddhet.subdomain.equations import Equations
 
 
+@cython.final
+@cython.cclass
 class Condensed:
-    """The last linearisation of a `Newton`, reduced to the ends.
+    """The last linearisation of a `Chain`, reduced to the ends.
 
     Each flux is read at its neck, the edge of highest resistance, where it is precise. The sinks
     on either side of the neck carry it to the ends. Where a well lies between, the far end's flux
     is read at a second neck, beyond the well.
 
     Attributes:
+        terms: The answer, of `protocol.ANSWER_SHAPE`.
         distance: The present state is at most this far from the linearisation, kT/q.
     """
 
-    def __init__(self, newton: Newton, task: Task, ends: Indices, ports: Sequence[int]) -> None:
-        system, fields = newton.system, task.fields
-        self.newton, self.task, self.distance, self._ports = newton, task, newton.step_size, ports
-        self._slopes = newton.slopes
-        resistance = newton.terms.resistance[fields]
-        self._necks = [resistance.argmax(axis=1)]
-        if isinstance(system, MixedSystem):
-            own_slopes = self._slopes.sink[fields, fields].diagonal().T
-            weight = np.abs(newton.terms.sink[fields]) + np.abs(own_slopes)
-            self._necks.append(_second_necks(1 / resistance, weight, self._necks[0]))
-        gauges = [system.flux_gauge(newton.terms, newton.slopes, edges) for edges in self._necks]
-        self._places, self._factors = (np.array(part) for part in zip(*gauges, strict=True))
-        given = [(end, field) for end in ports for field in range(system.width)]
-        motion = np.empty((len(given), system.width, system.nodes))
-        read = np.empty((len(given), *self._places.shape))
-        for column, (end, field) in enumerate(given):
-            vector = newton.response(ends[end], field)
-            motion[column], read[column] = system.potentials(vector), vector[self._places]
-        self._motion = motion.reshape(len(given), system.width * system.nodes)
-        self._tangent = np.zeros(ANSWER_SHAPE)
-        columns = [1 + 3 * end + fields.start + field for end, field in given]
-        self._tangent[:, fields, columns] = self._terms(
-            np.einsum("cnpf,npf->nfc", read, self._factors),
-            system.sink_change(self._slopes, motion).swapaxes(0, 1),
-        )
+    terms: Array = cython.declare(Object, visibility="readonly")
+    distance = cython.declare(cython.double, visibility="readonly")
+    _chain: Chain
+    _equations: Equations
+    _ports: list[int]
+    _terms: Cube
+    _necks: IndexTable  # [field, term]: the edge where each term is read
+    _motion: Hypercube  # [port, node, given field, row]: the solution's response to each value
+    _sums: Cube  # [side of a solve, field, term]
 
-    def answer(self) -> tuple[Array, float]:
-        """Polish the solution. Returns its terms, of ANSWER_SHAPE, and the size of the polish."""
-        sinks, flux, vector = self.newton.polish(self._necks)
-        terms = self._tangent.copy()
-        terms[:, self.task.fields, 0] = self._after(vector, sinks, flux)
-        size = float(np.abs(vector[:: self.newton.system.stride]).max())
+    def __init__(self, chain: Chain, ports: Sequence[int]) -> None:
+        """`ports` are the ends, 0 or 1, whose values can change."""
+        self._chain, self._equations, self._ports = chain, chain.equations, list(ports)
+        self._terms = self.terms = np.zeros((3, 3, 7))
+        self._necks = np.zeros((chain.held, 3), np.intp)
+        self._motion = np.empty((len(ports), chain._last + 1, chain.held, 2 * chain.width))
+        self._sums = np.empty((chain.held, chain.held, 3))
+
+    def linearise(self) -> None:
+        """Find the necks and the tangent, after a solve."""
+        field: Index
+        port: Index
+        end: Index
+        chain: Chain = self._chain
+        self.distance = chain.step_size
+        for field in range(chain.held):
+            self._find_necks(field)
+        for port, end in enumerate(self._ports):
+            motion: Cube = self._motion[port]
+            motion[:, :, :] = 0.0
+            for field in range(chain.held):
+                motion[end * chain._last, field, 2 * field] = 1.0
+            chain._factors.solve(motion, end * chain._last)
+            self._sums[:, :, :] = 0.0
+            self._add_changes(motion)
+            for field in range(chain.held):
+                self._write(field, self._terms, 1 + 3 * end + chain.first + field)
+
+    def polish(self) -> float:
+        """Take one more step, almost free: with the old factors and the latest residual.
+
+        Returns its size, which is infinite if any of `terms` is not finite.
+        """
+        place: Index
+        chain: Chain = self._chain
+        size: float = 0.0
+        self._step_from(self._equations, self._terms)
+        step: Pointer = cython.address(chain._solution[0, 0, 0])
+        for place in range(0, chain._unknowns.shape[0], 2):
+            chain._unknowns[place] += step[place]
+            chain._unknowns[place + 1] += step[place + 1]
+            size = widened(size, step[place])
+        chain._give_potentials(chain._unknowns)
+        for place in range(63):
+            size = widened(size, 0.0 * cython.address(self._terms[0, 0, 0])[place])
         self.distance += size
-        return terms, size
+        return size
 
-    def follow(self, change: Array, state: Array) -> None:
-        """Carry `state` along the tangent, for a change of the values at the ends."""
-        moved = change[self._ports, self.task.fields].ravel() @ self._motion
-        state[self.task.fields] += moved.reshape(-1, state.shape[1])
-        self.distance += max(np.abs(moved).max(), np.abs(change).max())
+    def follow(self, values: Table) -> None:
+        """Carry the state along the tangent, as its ends move to `values` [end, field]."""
+        port: Index
+        end: Index
+        field: Index
+        given: Index
+        node: Index
+        chain: Chain = self._chain
+        state: Table = self._equations._potentials
+        size: float = 0.0
+        for end in range(2):
+            for field in range(3):
+                size = widened(size, values[end, field] - state[field, end * chain._last])
+        chain._step[:, :] = 0.0
+        for port, end in enumerate(self._ports):
+            for given in range(chain.held):
+                field = chain.first + given
+                change: float = values[end, field] - state[field, end * chain._last]
+                for node in range(chain._last + 1):
+                    for field in range(chain.width):
+                        moved: float = change * self._motion[port, node, given, 2 * field]
+                        chain._step[field, node] += moved
+        for field in range(chain.width):
+            for node in range(chain._last + 1):
+                state[chain.first + field, node] += chain._step[field, node]
+                size = widened(size, chain._step[field, node])
+        self.distance += size
 
-    def predict(self, terms: Terms) -> Array:
-        """[term, field]: to first order, the answer of a slightly different problem, whose terms
-        at the present state are given."""
-        newton, system = self.newton, self.newton.system
-        terms.rescale(newton.terms.resistance)
-        residual = np.zeros_like(newton.unknowns)
-        system.residual(terms, newton.unknowns, residual)
-        vector = newton.back_solve(-residual)
-        flux = [system.flux(terms, newton.unknowns, edges) for edges in self._necks]
-        return self._after(vector, terms.sink[self.task.fields], flux)
+    def predict(self, other: Equations) -> Array:
+        """[term, field]: to first order, the answer of a slightly different problem, which has
+        been evaluated at the present state."""
+        chain: Chain = self._chain
+        terms = np.zeros((3, 3, 1))
+        chain._fill_residual(other, chain._unknowns, chain._residual, True)
+        self._step_from(other, terms)
+        return terms[..., 0]
 
-    def _after(self, step: Array, sinks: Array, flux: Sequence[Array]) -> Array:
-        """[term, field] after a step, given the sinks and the fluxes at the necks before it."""
-        moves = np.ascontiguousarray(self.newton.system.potentials(step))
-        return self._terms(
-            flux + (step[self._places] * self._factors).sum(axis=1),
-            sinks + self.newton.system.sink_change(self._slopes, moves),
-        )
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _find_necks(self, field: Index) -> Void:
+        edge: Index
+        own: Index = self._chain.first + field
+        neck: Index = 0
+        highest: float = 0.0
+        for edge in range(self._chain._last):
+            if self._equations._kept_resistance[own, edge] > highest:
+                neck, highest = edge, self._equations._kept_resistance[own, edge]
+        self._necks[field, 0] = self._second_neck(own, neck, 0, 1)
+        self._necks[field, 1] = neck
+        self._necks[field, 2] = self._second_neck(own, neck, self._chain._last, -1)
 
-    def _terms(self, flux: Array, sinks: Array) -> Array:
-        """[term, field, ...], from fluxes as [neck, field, ...] and sinks as [field, ..., node]."""
-        terms = np.empty((3, *flux.shape[1:]))
-        terms[THROUGH] = flux[0]
-        necks = zip(self._necks[0].tolist(), self._necks[-1].tolist(), strict=True)
-        for field, (neck, other) in enumerate(necks):
-            terms[::2, field] = np.add.reduceat(sinks[field], (0, neck + 1), axis=-1).T
-            if other < neck:
-                entering = flux[1, field] + sinks[field, ..., : other + 1].sum(axis=-1)
-                terms[LEFT_SINK, field] = entering - flux[0, field]
-            elif other > neck:
-                leaving = flux[1, field] - sinks[field, ..., other + 1 :].sum(axis=-1)
-                terms[RIGHT_SINK, field] = flux[0, field] - leaving
-        return terms
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _second_neck(self, own: Index, neck: Index, node: Index, inward: Index) -> Index:
+        """An edge that gives the flux at an end `node` far more precisely; else the neck.
 
+        The rounding error of an end's flux goes as the conductance of the edge where it is read,
+        plus the sizes of the sinks on the way to that end.
+        """
+        best: Index = neck
+        least: float = INF
+        on_the_way: float = 0.0
+        while True:
+            edge: Index = node - (inward < 0)
+            slope: float = self._equations._sink_slopes[own, own, node]
+            on_the_way += abs(self._equations._sink[own, node]) + abs(slope)
+            error: float = on_the_way + 1.0 / self._equations._kept_resistance[own, edge]
+            if edge == neck:
+                return best if least < 1e-3 * error else neck
+            if error < least:
+                best, least = edge, error
+            node += inward
 
-def _second_necks(conductance: Array, sinks: Array, necks: Indices) -> Indices:
-    """For each field, the edge that gives an end's flux far more precisely than the neck, if any.
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _step_from(self, at: Equations, terms: Cube) -> Void:
+        """Solve for the step that ends the chain's residual, and write the terms after it."""
+        field: Index
+        term: Index
+        node: Index
+        chain: Chain = self._chain
+        chain._solve(chain._residual, -1.0)
+        for field in range(chain.held):
+            left: float = 0.0
+            right: float = 0.0
+            for node in range(self._necks[field, 0] + 1):
+                left += at._sink[chain.first + field, node]
+            for node in range(self._necks[field, 2] + 1, chain._last + 1):
+                right += at._sink[chain.first + field, node]
+            self._sums[0, field, 0], self._sums[0, field, 2] = left, right
+            self._sums[0, field, 1] = 0.0
+            for term in range(3):
+                place: Index = chain._place(self._necks[field, term], field) + 1
+                self._add_flux(0, field, term, chain._unknowns[place])
+        self._add_changes(chain._solution)
+        self._write(0, terms, 0)
 
-    The rounding error of an end's flux goes as the conductance of the edge where it is read, plus
-    the sizes of the sinks on the way to that end.
-    """
-    found, rows = necks.copy(), np.arange(len(necks))
-    on_the_way = np.cumsum(sinks[:, :-1], axis=1), np.cumsum(sinks[:, :0:-1], axis=1)[:, ::-1]
-    for error in conductance + np.array(on_the_way):
-        best = error.argmin(axis=1)
-        np.copyto(found, best, where=error[rows, best] < 1e-3 * error[rows, necks])
-    return found
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _add_flux(self, side: Index, field: Index, term: Index, flux: float) -> Void:
+        """The flux at one of the necks. Between two of them, their difference is the sink."""
+        if term == 1:
+            self._sums[side, field, 1] += flux
+            self._sums[side, field, 0] -= flux * (self._necks[field, 0] != self._necks[field, 1])
+            self._sums[side, field, 2] += flux * (self._necks[field, 2] != self._necks[field, 1])
+        elif self._necks[field, term] != self._necks[field, 1]:
+            self._sums[side, field, term] += flux * (1 - term)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _add_changes(self, steps: Cube) -> Void:
+        """Of the terms, to first order, for steps as [node, side, row]."""
+        side: Index
+        field: Index
+        term: Index
+        if self._chain.width == 3:
+            self._add_sink_changes(steps, 3)
+        else:
+            self._add_sink_changes(steps, self._chain.width)
+        self._add_changes_across(steps)
+        for side in range(steps.shape[1]):
+            for field in range(self._chain.held):
+                for term in range(3):
+                    flux: float = steps[self._necks[field, term], side, 2 * field + 1]
+                    self._add_flux(side, field, term, flux)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _term_of(self, node: Index, field: Index) -> Index:
+        """That counts a node's sink; or -1 between two necks."""
+        return 0 if node <= self._necks[field, 0] else 2 if node > self._necks[field, 2] else -1
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _add_sink_changes(self, steps: Cube, width: Index) -> Void:
+        node: Index
+        field: Index
+        side: Index
+        by: Index
+        first: Index = self._chain.first
+        for node in range(steps.shape[0]):
+            for field in range(self._chain.held):
+                term: Index = self._term_of(node, field)
+                for side in range(steps.shape[1] if term >= 0 else 0):
+                    change: float = 0.0
+                    for by in range(width):
+                        slope: float = self._equations._sink_slopes[first + field, first + by, node]
+                        change += slope * steps[node, side, 2 * by]
+                    self._sums[side, field, term] += change
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _add_changes_across(self, steps: Cube) -> Void:
+        place: Index
+        end: Index
+        field: Index
+        side: Index
+        by: Index
+        first: Index = self._chain.first
+        for place in range(self._equations._crossed.shape[0]):
+            edge: Index = self._equations._crossed[place]
+            for end in range(2):
+                for field in range(self._chain.held):
+                    term: Index = self._term_of(edge + end, field)
+                    for by in range(self._chain.width if term >= 0 else 0):
+                        slope: float = self._equations._across[
+                            end, first + field, first + by, place
+                        ]
+                        for side in range(steps.shape[1]):
+                            moved: float = steps[edge + 1 - end, side, 2 * by]
+                            self._sums[side, field, term] += slope * moved
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _write(self, side: Index, terms: Cube, column: Index) -> Void:
+        field: Index
+        term: Index
+        for field in range(self._chain.held):
+            for term in range(3):
+                terms[term, self._chain.first + field, column] = self._sums[side, field, term]

@@ -1,127 +1,368 @@
 """The drift-diffusion equations on a control-volume graph, and their derivatives.
 
-Each of the three fields has a potential on every node and a flux on every edge:
+Each field has a potential on every node and a flux on every edge:
 
     node:  (fluxes out) + sink = 0
     edge:  resistance * flux + drive = 0
 
-The flux of ψ is the electric displacement over q. Those of φn and φp count particles.
+The first field is ψ, whose flux is the electric displacement over q. Each further one is a
+species' quasi-Fermi potential, whose flux counts particles: electrons, holes, and any others.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple
 
+import cython
 import numpy as np
 
-from ddhet.arrays import Array
+from ddhet.arrays import Array, Indices
+from ddhet.kernels.c import Cube, Hypercube, Index, IndexRow, Object, Row, Table, Void
+from ddhet.kernels.elementary import exp
 from ddhet.physics.recombination import Bulk
-from ddhet.physics.sheets import Exchange
-from ddhet.physics.statistics import CARRIER_SIGN, band_exponent, densities
-from ddhet.physics.transport import carrier_flux, scharfetter_gummel, scharfetter_gummel_slope
-from ddhet.subdomain.model import Model
+from ddhet.physics.sheets import Exchange, Sheet
+from ddhet.physics.statistics import log_density
+from ddhet.physics.transport import carrier_flux, scharfetter_gummel
+
+if TYPE_CHECKING:
+    from ddhet.subdomain.model import Model
+
+
+class Terms(NamedTuple):
+    """A state, and the terms of the equations there."""
+
+    potentials: Array  # [field, node]
+    density: Array  # [species, node]
+    rate: Array  # of recombination, by node
+    sink: Array  # [field, node]
+    resistance: Array  # [field, edge]
+    drive: Array  # [field, edge]
 
 
 class Slopes(NamedTuple):
-    """Derivatives by the potentials. Those of the drives are at fixed resistance."""
+    """The linearised equations. Solvers know the physics by these alone.
 
+    A sink that depends on an edge's field or flux depends on the potentials at the edge's other
+    end. Such an edge is `crossed`.
+    """
+
+    resistance: Array  # [field, edge]
+    drive: Array  # [tail or head, equation, field, edge], at that resistance
     sink: Array  # [equation, field, node]
-    own: Array  # [tail or head, field, edge]: of each drive by its own field
-    by_psi: Array  # [tail or head, carrier, edge]: of the carriers' drives by ψ
-    # [tail or head, equation, field, sheet edge]: of that end's sink by the other end's fields
-    across: Array | None
+    across: Array  # [tail or head, equation, field, crossed edge]: by the other end's fields
+    crossed: Indices
 
 
-class Terms:
-    """The terms of the equations at one state, under a fraction `light` of full generation."""
+def empty_slopes(width: int, nodes: int, edges: int, crossed: Indices) -> Slopes:
+    return Slopes(
+        np.ones((width, edges)),
+        np.zeros((2, width, width, edges)),
+        np.zeros((width, width, nodes)),
+        np.zeros((2, width, width, len(crossed))),
+        crossed,
+    )
 
-    def __init__(self, model: Model, potentials: Array, light: float) -> None:
-        graph, medium = model.graph, model.medium
-        band = band_exponent(medium.log_states, potentials[0])
-        self.density = densities(band, potentials[1:])
-        self.bulk = Bulk(self.density, potentials[2] - potentials[1], medium)
-        self.rate = self.bulk.rate
-        self.sink = np.empty_like(potentials)
-        self.sink[0] = self.density[0] - self.density[1] - medium.doping
-        self._charged = [(x.places, held) for x, held in self.bulk.occupancies if x.charged]
-        for places, occupancy in self._charged:
-            self.sink[0, places] -= occupancy.charge()
-        self.sink[0] *= graph.volume
-        self.sink[1:] = self.rate * graph.volume - light * model.generated
 
-        velocity = model.velocity.copy() if model.sheets else model.velocity
-        self.exchanges = []
-        for edges, sheet in model.sheets:
-            tail, head, area = graph.tail[edges], graph.head[edges], graph.area[edges]
-            exchange = Exchange(sheet, potentials[:, tail], potentials[:, head])
-            velocity[:, edges] += area * exchange.velocity
-            self.sink[:, tail] += area * exchange.sink[0]
-            self.sink[:, head] += area * exchange.sink[1]
-            self.exchanges.append((edges, exchange))
+@cython.final
+@cython.cclass
+class Equations:
+    """Write `terms.potentials`, `evaluate`, and perhaps `linearise`. All arrays are reused.
 
-        rise = graph.at_head(potentials) - graph.at_tail(potentials)
-        self._descent = -CARRIER_SIGN * (model.drifts * rise[0])
-        if model.slant is not None:
-            self._descent += model.slant
-        self._drift = scharfetter_gummel(self._descent)
-        self._carriers = carrier_flux(velocity * self._drift, graph.at_tail(self.density), rise[1:])
-        self.resistance = np.empty_like(rise)
-        self.resistance[0], self.resistance[1:] = model.elastance, self._carriers.resistance
-        self.drive = np.empty_like(rise)
-        self.drive[0], self.drive[1:] = rise[0] - model.jump, self._carriers.drive
-        self._model, self._inertia = model, 0.0
+    Both calls take the range of fields whose equations are wanted.
+    """
 
-    def add_storage(self, inertia: float, earlier: Array) -> None:
-        """Add the terms of an implicit Euler step of 1/`inertia` s from earlier densities."""
-        self.sink[1:] += inertia * self._model.graph.volume * (self.density - earlier)
-        self._inertia = inertia
+    terms: Terms = cython.declare(Object, visibility="readonly")
+    slopes: Slopes = cython.declare(Object, visibility="readonly")
+    bulk = cython.declare(Bulk, visibility="readonly")
+    _model: "Model"
+    _exchanges: list[Exchange]  # by crossed edge
+    _light: float
+    _inertia: float
+    _earlier: Table
+    # The model's arrays.
+    _tail: IndexRow
+    _head: IndexRow
+    _crossed: IndexRow
+    _volume: Row
+    _area: Row
+    _charges: Row
+    _doping: Row
+    _generated: Row
+    _jump: Row
+    _drifts: Row
+    _log_states: Table
+    _slant: Table
+    _link_velocity: Table
+    # Those of `terms` and `slopes`.
+    _potentials: Table
+    _density: Table
+    _sink: Table
+    _resistance: Table
+    _drive: Table
+    _kept_resistance: Table
+    _drive_slopes: Hypercube
+    _sink_slopes: Cube
+    _across: Hypercube
+    # What `evaluate` works on, and leaves for `linearise`.
+    _velocity: Table
+    _gathered: Table  # by edge: the rise of ψ, that of φ, and ln of the density at the tail
+    _flux_slopes: Cube  # [species; by φ at the tail, at the head, or by the descent; edge]
+    _taken: Cube  # by crossed edge, see `Exchange`
 
-    def rescale(self, resistance: Array) -> None:
-        """Write the same edge laws with another state's resistances, to compare with that state."""
-        self.drive = self.drive * (resistance / self.resistance)
-        self.resistance = resistance
+    def __init__(self, model: "Model") -> None:
+        graph, medium, self._model = model.graph, model.medium, model
+        species, nodes, edges = len(model.charges), len(graph.volume), len(graph.tail)
+        self._tail, self._head, self._crossed = graph.tail, graph.head, model.sheet_edges
+        self._volume, self._area, self._charges = graph.volume, graph.area, model.charges
+        self._doping, self._log_states = medium.doping, medium.log_states
+        self._generated, self._jump, self._drifts = model.generated, model.jump, model.drifts
+        self._slant, self._link_velocity = model.slant, model.velocity
+        self._velocity = model.velocity.copy() if model.sheets else model.velocity
+        self.bulk, self._exchanges = Bulk(medium), []
+        for crossing, sheet in model.sheets:
+            self._exchanges += [Exchange(sheet)] * len(crossing)
+        self._gathered, self._flux_slopes = np.empty((3, edges)), np.empty((species, 3, edges))
+        self._taken = np.empty((len(self._exchanges), 5, 5))
 
-    def escape_resistances(self) -> Array:
-        """[leaving the head or the tail, field, edge]: the resistance to a change at that end."""
-        escape = np.array([self.resistance, self.resistance])
-        escape[0, 1:] /= np.abs(self._carriers.by_head)
-        escape[1, 1:] /= np.abs(self._carriers.by_tail)
-        return escape
+        potentials, sink = np.zeros((2, 1 + species, nodes))
+        resistance, drive = np.ones((2, 1 + species, edges))
+        density, resistance[0] = np.empty((species, nodes)), model.elastance
+        rate = np.asarray(self.bulk.rate)[0]
+        self.terms = Terms(potentials, density, rate, sink, resistance, drive)
+        self._potentials, self._density, self._sink = potentials, density, sink
+        self._resistance, self._drive = resistance, drive
+        self.slopes = empty_slopes(1 + species, nodes, edges, model.sheet_edges)
+        self._kept_resistance, self._drive_slopes, self._sink_slopes, self._across = self.slopes[:4]
+        self.slopes.drive[0, 0, 0], self.slopes.drive[1, 0, 0] = -1.0, 1.0
 
-    def slopes(self, omega: float = 0.0) -> Slopes:
-        """Those of the steady state; or the complex ones for a signal of angular frequency ω."""
-        model, carriers = self._model, self._carriers
-        sink = self._sink_slopes(omega)
-        across = self._add_sheets(sink, omega) if self.exchanges else None
-        own = np.empty((2, *self.drive.shape))
-        own[0, 0], own[1, 0] = -1.0, 1.0
-        own[0, 1:], own[1, 1:] = carriers.by_tail, carriers.by_head
-        # ψ acts through the density at the tail, and through the drift between both ends.
-        both = -CARRIER_SIGN * carriers.drive
-        by_psi = np.empty((2, *both.shape))
-        by_psi[1] = both * model.drifts * scharfetter_gummel_slope(self._descent, self._drift)
-        by_psi[0] = both - by_psi[1]
-        return Slopes(sink, own, by_psi, across)
+    def impose(self, light: float, inertia: float = 0.0, earlier: Array | None = None) -> None:
+        """A fraction of full generation. With `inertia`, in 1/s, every species also gets the
+        storage term of an implicit Euler step from the `earlier` potentials."""
+        self._light, self._inertia = light, inertia
+        if inertia:
+            self._earlier = np.empty_like(self.terms.density)
+            self._find_densities(earlier, self._earlier)
 
-    def _sink_slopes(self, omega: float) -> Array:
-        sink = np.empty((3, *self.sink.shape), dtype=complex if omega else float)
-        by_log = sink[:, 1:]  # by ln n and ln p, at first
-        by_log[0], by_log[1:] = -CARRIER_SIGN * self.density, self.bulk.slopes()
-        for places, occupancy in self._charged:
-            by_log[0][:, places] -= occupancy.charge_slopes()
-        if inertia := 1j * omega if omega else self._inertia:
-            by_log[[1, 2], [0, 1]] += inertia * self.density
-        for traps, occupancy in self.bulk.occupancies if omega else ():
-            by_log[..., traps.places] += occupancy.lag(omega)
-        # ln n moves with ψ - φn, and ln p with φp - ψ.
-        by_log *= CARRIER_SIGN * self._model.graph.volume
-        sink[:, 0] = -sink[:, 1] - sink[:, 2]
-        return sink
+    @cython.ccall
+    def evaluate(self, first: Index = 0, stop: Index = 1024) -> None:
+        species: Index
+        self._find_densities(self._potentials, self._density)
+        self.bulk.evaluate(self._density, self._potentials)
+        self._find_sinks()
+        self._add_sheets()
+        self._find_field()
+        for species in range(max(first - 1, 0), min(stop - 1, self._charges.shape[0])):
+            self._find_flux(species)
 
-    def _add_sheets(self, sink: Array, omega: float) -> Array:
-        """Add the slopes by a node's own fields to `sink`, and return the others."""
-        graph, across = self._model.graph, []
-        for edges, exchange in self.exchanges:
-            slopes = graph.area[edges] * exchange.slopes(omega)
-            sink[..., graph.tail[edges]] += slopes[0, :, 0]
-            sink[..., graph.head[edges]] += slopes[1, :, 1]
-            across.append([slopes[0, :, 1], slopes[1, :, 0]])
-        return np.concatenate(across, axis=-1)
+    @cython.ccall
+    def linearise(self, first: Index = 0, stop: Index = 1024) -> None:
+        """At the state last evaluated."""
+        equation: Index
+        for equation in range(first, min(stop, self._sink.shape[0])):
+            self._linearise_edges(equation)
+            self._linearise_nodes(equation)
+        if self._exchanges:
+            self._across[:, :, :, :] = 0.0
+            self._spread_sheets(self._taken, self._sink_slopes, self._across)
+
+    def lags(self, omega: float) -> tuple[Array, Array]:
+        """What a signal of angular frequency ω adds to `slopes.sink` and to `slopes.across`."""
+        model, density = self._model, self.terms.density
+        by_log = np.zeros(self.slopes.sink[:, 1:].shape, complex)
+        by_log[:3, :2] = self.bulk.lag(self._density, omega)
+        for species, row in enumerate(density):
+            by_log[1 + species, species] += 1j * omega * row
+        by_log *= model.charges[:, None] * model.graph.volume
+        sink = np.concatenate([-by_log.sum(axis=1, keepdims=True), by_log], axis=1)
+        across = np.zeros(self.slopes.across.shape, complex)
+        taken = np.zeros((len(self._exchanges), 5, 5), complex)
+        for place in range(len(taken)):
+            taken[place, :, 1:] = self._exchange_at(place).lag(omega)
+        for unit, part in ((1, taken.real), (1j, taken.imag)):
+            own, other = np.zeros(sink.shape), np.zeros(across.shape)
+            self._spread_sheets(part.copy(), own, other)
+            sink, across = sink + unit * own, across + unit * other
+        return sink, across
+
+    def sheet_rates(self) -> Iterator[tuple[Sheet, Array]]:
+        """Each sheet, with the pairs that recombine each second through each of its levels."""
+        place = 0
+        for edges, sheet in self._model.sheets:
+            rates = [np.array(self._exchange_at(place + k).rate) for k in range(len(edges))]
+            yield sheet, self._model.graph.area[edges] @ np.array(rates)
+            place += len(edges)
+
+    def captured_at_heads(self) -> Array:
+        """[carrier, crossed edge]: what each sheet takes from the node on its right, per area."""
+        return np.asarray(self._taken)[:, 1:4:2, 0].T
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _find_densities(self, potentials: Table, out: Table) -> Void:
+        species: Index
+        node: Index
+        for species in range(out.shape[0]):
+            charge: float = self._charges[species]
+            for node in range(out.shape[1]):
+                psi, own = potentials[0, node], potentials[1 + species, node]
+                out[species, node] = exp(
+                    log_density(self._log_states[species, node], charge, psi, own)
+                )
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _find_sinks(self) -> Void:
+        species: Index
+        node: Index
+        count: Index = self._volume.shape[0]
+        light, inertia = self._light, self._inertia
+        self._sink[0, :] = 0.0
+        self._sink[3:, :] = 0.0
+        for species in range(self._charges.shape[0]):
+            charge: float = self._charges[species]
+            for node in range(count):
+                self._sink[0, node] -= charge * self._density[species, node]
+        for node in range(count):
+            volume: float = self._volume[node]
+            excess: float = self._sink[0, node] - self._doping[node] - self.bulk.trapped[0, node]
+            lost: float = self.bulk.rate[0, node] * volume - light * self._generated[node]
+            self._sink[0, node] = excess * volume
+            self._sink[1, node] = self._sink[2, node] = lost
+        for species in range(self._charges.shape[0] if inertia else 0):
+            for node in range(count):
+                gained: float = self._density[species, node] - self._earlier[species, node]
+                self._sink[1 + species, node] += inertia * self._volume[node] * gained
+
+    @cython.cfunc
+    def _exchange_at(self, place: Index) -> Exchange:
+        exchange: Exchange = self._exchanges[place]
+        edge: Index = self._crossed[place]
+        exchange.evaluate(self._potentials, self._tail[edge], self._head[edge])
+        return exchange
+
+    @cython.cfunc
+    def _add_sheets(self) -> None:
+        place: Index
+        band: Index
+        carrier: Index
+        for place in range(self._crossed.shape[0]):
+            exchange: Exchange = self._exchange_at(place)
+            edge: Index = self._crossed[place]
+            self._taken[place, :, :] = exchange.taken
+            self._sink[0, self._tail[edge]] += self._area[edge] * exchange.taken[4, 0]
+            for band in range(4):
+                node: Index = self._head[edge] if band % 2 else self._tail[edge]
+                self._sink[1 + band // 2, node] += self._area[edge] * exchange.taken[band, 0]
+            for carrier in range(2):
+                through_traps: float = self._area[edge] * exchange.velocity[carrier]
+                self._velocity[carrier, edge] = self._link_velocity[carrier, edge] + through_traps
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _find_field(self) -> Void:
+        edge: Index
+        for edge in range(self._tail.shape[0]):
+            rise: float = self._rise(0, edge)
+            self._gathered[0, edge], self._drive[0, edge] = rise, rise - self._jump[edge]
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _rise(self, field: Index, edge: Index) -> float:
+        return self._potentials[field, self._head[edge]] - self._potentials[field, self._tail[edge]]
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _find_flux(self, species: Index) -> Void:
+        edge: Index
+        field: Index = 1 + species
+        charge: float = self._charges[species]
+        # Gathering comes first, so that the loop of the laws can use vector instructions.
+        for edge in range(self._tail.shape[0]):
+            tail: Index = self._tail[edge]
+            psi, own = self._potentials[0, tail], self._potentials[field, tail]
+            self._gathered[1, edge] = self._rise(field, edge)
+            self._gathered[2, edge] = log_density(self._log_states[species, tail], charge, psi, own)
+        for edge in range(self._tail.shape[0]):
+            fall: float = -charge * self._drifts[edge] * self._gathered[0, edge]
+            gain, barrier, by_descent = scharfetter_gummel(fall + self._slant[species, edge])
+            resistance, drive, by_tail, by_head = carrier_flux(
+                self._velocity[species, edge] * gain,
+                self._gathered[2, edge] - barrier,
+                charge,
+                self._gathered[1, edge],
+            )
+            self._resistance[field, edge], self._drive[field, edge] = resistance, drive
+            self._flux_slopes[species, 0, edge] = by_tail
+            self._flux_slopes[species, 1, edge] = by_head
+            self._flux_slopes[species, 2, edge] = by_descent
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _linearise_edges(self, field: Index) -> Void:
+        edge: Index
+        for edge in range(self._tail.shape[0]):
+            self._kept_resistance[field, edge] = self._resistance[field, edge]
+        if field == 0:
+            return
+        charge: float = self._charges[field - 1]
+        for edge in range(self._tail.shape[0]):
+            # ψ acts through the density at the tail, and through the drift between both ends.
+            both: float = -charge * self._drive[field, edge]
+            by_head: float = both * self._drifts[edge] * self._flux_slopes[field - 1, 2, edge]
+            self._drive_slopes[0, field, 0, edge] = both - by_head
+            self._drive_slopes[1, field, 0, edge] = by_head
+            self._drive_slopes[0, field, field, edge] = self._flux_slopes[field - 1, 0, edge]
+            self._drive_slopes[1, field, field, edge] = self._flux_slopes[field - 1, 1, edge]
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _linearise_nodes(self, equation: Index) -> Void:
+        """Laws have slopes by ln of each density, which moves with z (φ - ψ)."""
+        species: Index
+        node: Index
+        law: Table = self.bulk.rate if equation else self.bulk.trapped
+        self._sink_slopes[equation, 0, :] = 0.0
+        for species in range(self._charges.shape[0]):
+            charge: float = self._charges[species]
+            # The factors in this equation on the species' density, and on the law's slope.
+            held: float = self._inertia * (equation == 1 + species) if equation else -charge
+            share: float = (1.0 if equation else -1.0) * (equation < 3 and species < 2)
+            row: Index = 1 + species % 2
+            for node in range(self._volume.shape[0]):
+                by_log: float = held * self._density[species, node] + share * law[row, node]
+                slope: float = charge * self._volume[node] * by_log
+                self._sink_slopes[equation, 1 + species, node] = slope
+                self._sink_slopes[equation, 0, node] -= slope
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _spread_sheets(self, taken: Cube, sink: Cube, across: Hypercube) -> Void:
+        """Add the sheets' slopes, by ln of each band's density, to those by the potentials."""
+        place: Index
+        row: Index
+        band: Index
+        for place in range(self._crossed.shape[0]):
+            edge: Index = self._crossed[place]
+            for row in range(5):
+                end, equation = row % 2, (1 + row // 2) % 3
+                node: Index = self._head[edge] if end else self._tail[edge]
+                for band in range(4):
+                    slope: float = self._area[edge] * taken[place, row, 1 + band]
+                    slope *= self._charges[band // 2]
+                    if band % 2 == end:
+                        sink[equation, 1 + band // 2, node] += slope
+                    else:
+                        across[end, equation, 1 + band // 2, place] += slope
+                    if end:
+                        across[end, equation, 0, place] -= slope
+                    else:
+                        sink[equation, 0, node] -= slope
+
+
+def equations_at(model: "Model", potentials: Array, light: float) -> Equations:
+    """Evaluated at one steady state."""
+    equations: Equations = Equations(model)
+    equations.terms.potentials[:] = potentials
+    equations.impose(light)
+    equations.evaluate()
+    return equations

@@ -17,7 +17,7 @@ from ddhet.device.stack import Device
 from ddhet.errors import SubdomainError
 from ddhet.mesh.graph import cell_faces
 from ddhet.physics.medium import medium_of, thermal_voltage
-from ddhet.physics.statistics import band_exponent, densities
+from ddhet.physics.statistics import densities
 from ddhet.subdomain.model import Span, generated_in
 from ddhet.subdomain.profile import Interior
 from ddhet.subdomain.protocol import ANSWER_SHAPE, LEFT_SINK, RIGHT_SINK, THROUGH, Answer, Task
@@ -123,7 +123,7 @@ class ExternalSubdomain:
         """What the protocol does not reveal is NaN."""
         nodes, potentials = self._slots[slot]
         medium = medium_of([(self._layer, nodes)], self._temperature)
-        density = densities(band_exponent(medium.log_states, potentials[0]), potentials[1:])
+        density = densities(medium.log_states, potentials)
         rate, flux = np.full(len(nodes), np.nan), np.full((2, len(nodes)), np.nan)
         flux[:, [0, -1]] = end_flux[:, 1:].T
         none = np.empty(0)

@@ -17,6 +17,7 @@ from ddhet.physics.junctions import LINK_ELASTANCE, Link, contact_link, interfac
 from ddhet.physics.medium import Medium, medium_of
 from ddhet.physics.optics.generation import Generation
 from ddhet.physics.sheets import Sheet
+from ddhet.physics.statistics import CARRIER_SIGN
 
 
 class Slab(NamedTuple):
@@ -46,13 +47,13 @@ class Model:
     graph: Graph
     medium: Medium  # by node
     generated: Array  # pairs per second in each control volume, under full light
-    ends: Indices  # the nodes whose values are given
     elastance: Array  # length / (area × permittivity), by edge
     jump: Array  # of ψ, by edge
-    velocity: Array  # area × D / length, or area × a link's velocity; by carrier and edge
+    velocity: Array  # area × D / length, or area × a link's velocity; by species and edge
     drifts: Array  # 1 on edges within a material, 0 on links
-    slant: Array | None  # the rise of `log_states` along those edges, if any is graded
+    slant: Array  # the rise of `log_states` along those edges
     sheets: Sequence[tuple[Indices, Sheet]]  # with the edges that cross each
+    charges: Array  # of each species: electrons, holes, and any others that `medium` has rows for
 
     @property
     def sheet_edges(self) -> Indices:
@@ -60,11 +61,7 @@ class Model:
 
 
 def model_on(
-    graph: Graph,
-    medium: Medium,
-    generated: Array,
-    links: Sequence[tuple[Indices, Link]],
-    ends: Indices,
+    graph: Graph, medium: Medium, generated: Array, links: Sequence[tuple[Indices, Link]]
 ) -> Model:
     """The model on any graph. Each link comes with its edges, which run from its left side."""
     drifts = np.ones(len(graph.tail))
@@ -79,8 +76,8 @@ def model_on(
         velocity[:, edges] = graph.area[edges] * link.velocity[:, None]
     slant = drifts * (graph.at_head(medium.log_states) - graph.at_tail(medium.log_states))
     sheets = [(edges, link.sheet) for edges, link in links if link.sheet]
-    coefficients = elastance, jump, velocity, drifts, slant if slant.any() else None
-    return Model(graph, medium, generated, ends, *coefficients, sheets)
+    coefficients = elastance, jump, velocity, drifts, slant
+    return Model(graph, medium, generated, *coefficients, sheets, CARRIER_SIGN[:, 0])
 
 
 def model_of(device: Device, span: Span) -> Model:
@@ -100,9 +97,19 @@ def model_of(device: Device, span: Span) -> Model:
     for (index, nodes), inside in zip(span.slabs, slab_nodes(span), strict=True):
         if isinstance(device.layers[index].doping, Grading):
             medium.doping[inside] = mean_doping(device.layers[index], nodes)
-    generated = np.pad(generated_in(device, span.slabs), tuple(map(int, span.contacts)))
+    left, right = (np.zeros(int(contact)) for contact in span.contacts)
+    generated = np.concatenate([left, generated_in(device, span.slabs), right])
     linked = list(zip(graph.pairs[:, None], links, strict=True))
-    return model_on(graph, medium, generated, linked, np.array([0, len(graph.volume) - 1]))
+    return model_on(graph, medium, generated, linked)
+
+
+def model_of_links(medium: Medium, links: Sequence[Link]) -> Model:
+    """The ends of all subdomains, as nodes of no volume, with only the links between them."""
+    nodes, tail = np.zeros(len(medium.doping)), 1 + 2 * np.arange(len(links))
+    region, area = np.arange(len(nodes)) // 2, np.ones(len(links))
+    graph = Graph(nodes, region, nodes, tail, tail + 1, 0 * area, area)
+    linked = list(zip(np.arange(len(links))[:, None], links, strict=True))
+    return model_on(graph, medium._replace(traps=()), nodes, linked)
 
 
 def generated_in(device: Device, slabs: Sequence[Slab]) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.physics.transport import integrate_flux
-from ddhet.subdomain.equations import Terms
+from ddhet.subdomain.equations import Equations
 from ddhet.subdomain.model import Model, Span, slab_nodes
 
 
@@ -25,16 +25,15 @@ class Interior(NamedTuple):
 
 
 def interior_of(
-    model: Model, span: Span, potentials: Array, light: float, end_flux: Array
+    model: Model, span: Span, equations: Equations, light: float, end_flux: Array
 ) -> list[Interior]:
-    """Expand a solved state, given the fluxes through its ends as [end, field]."""
-    graph, terms = model.graph, Terms(model, potentials, light)
-    count = len(graph.volume)
+    """Expand the solved state last evaluated, given the fluxes through its ends as [end, field]."""
+    graph, terms = model.graph, equations.terms
+    count, potentials = len(graph.volume), terms.potentials
     # What is lost between each node and the face to its left.
     before = np.concatenate([[0.0], 0.5 * graph.length]) / np.maximum(graph.volume, 1e-300)
     lost = np.tile(before * (terms.rate * graph.volume - light * model.generated), (2, 1))
-    for edges, exchange in terms.exchanges:
-        lost[:, graph.head[edges]] += exchange.sink[1, 1:]
+    lost[:, graph.head[model.sheet_edges]] += equations.captured_at_heads()
     flux = np.empty((2, count))
     for carrier in range(2):
         end = int(np.abs(end_flux[:, 1 + carrier]).argmin())
@@ -46,7 +45,7 @@ def interior_of(
     parts = []
     for slab, inside in zip(span.slabs, slab_nodes(span), strict=True):
         within = slice(inside.start, inside.stop - 1)
-        on_nodes = (a[..., inside] for a in (potentials, terms.density, terms.rate, flux))
+        on_nodes = (a[..., inside].copy() for a in (potentials, terms.density, terms.rate, flux))
         on_edges = (a[within] for a in (holes - electrons, rounding))
         parts.append(Interior(slab.layer, slab.nodes, *on_nodes, *on_edges))
     return parts

@@ -4,18 +4,20 @@ import functools
 import glob
 import importlib.util
 import os
+import re
 import signal
 import sys
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from ddhet.arrays import Indices
 from ddhet.errors import DeviceError
 
 _DEBIAN_BUILDS = "/usr/lib/petscdir/petsc*/*-real"
 _SOLVER_OPTIONS = ("snes_", "ksp_", "pc_", "mat_")
+_CHANGES_SOLVER = re.compile(r"(^|_)(ksp|pc|mat|snes(?!_monitor|_view|_converged_reason))_")
 _command_line: list[str] = []
+_defaults: set[str] = set()  # the options that ddhet itself has set
 
 
 @functools.cache
@@ -52,16 +54,8 @@ def set_options(words: Sequence[str]) -> None:
 
 
 def has_solver_options() -> bool:
-    """Whether the user has changed how any subdomain is solved."""
-    return any(kind in word for word in _command_line for kind in _SOLVER_OPTIONS)
-
-
-def block_matrix(row_starts: Indices, columns: Indices, block: int) -> tuple[Any, Any]:
-    """A sequential matrix with this pattern of blocks, and the pattern in PETSc's integers."""
-    api = petsc()
-    pattern = row_starts.astype(api.IntType), columns.astype(api.IntType)
-    size = (len(row_starts) - 1) * block
-    return api.Mat().createBAIJ(size, block, csr=pattern, comm=api.COMM_SELF), pattern
+    """Whether the user has changed how any subdomain is solved, and not only what is printed."""
+    return any(map(_CHANGES_SOLVER.search, petsc().Options().getAll().keys() - _defaults))
 
 
 def use_block_lu(ksp: Any) -> None:
@@ -80,6 +74,8 @@ def configure(solver: Any, prefix: str, defaults: Mapping[str, str]) -> None:
     for name, value in {**defaults, **shared}.items():
         if prefix + name not in given:
             options[prefix + name] = value or None
+            if name not in shared:
+                _defaults.add(prefix + name)
     solver.setOptionsPrefix(prefix)
     try:
         solver.setFromOptions()

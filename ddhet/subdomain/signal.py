@@ -7,10 +7,12 @@ import numpy as np
 from ddhet.arrays import Array
 from ddhet.errors import ConvergenceError
 from ddhet.physics.transport import integrate_flux
-from ddhet.subdomain.equations import Terms
-from ddhet.subdomain.mixed import MixedSystem
+from ddhet.subdomain.equations import Slopes, equations_at
+from ddhet.subdomain.matrix import ChainMatrix, balance_scales, chain_blocks, precedence
 from ddhet.subdomain.model import Model
-from ddhet.subdomain.runtime import block_matrix, petsc, use_block_lu
+from ddhet.subdomain.runtime import petsc, use_block_lu
+
+_FIELDS = slice(0, 3)
 
 
 class SmallSignal:
@@ -21,9 +23,10 @@ class SmallSignal:
     """
 
     def __init__(self, model: Model, potentials: Array, light: float) -> None:
-        with np.errstate(all="ignore"):
-            self._terms = Terms(model, potentials, light)
-        self._model, self._necks = model, self._terms.resistance.argmax(axis=1)
+        self._equations = equations_at(model, potentials, light)
+        self._equations.linearise()
+        self.terms = self._equations.terms
+        self._nodes, self._resistance = potentials.shape[1], self.terms.resistance
         self._solver: Any = None
         # Traps carry current across an interface beside its edge, whose fluxes then miss some.
         self._whole = np.delete(np.arange(len(model.jump)), model.sheet_edges)
@@ -31,42 +34,50 @@ class SmallSignal:
     def tune(self, omega: float) -> None:
         """Factorise for an angular frequency, in 1/s. Zero gives the steady response."""
         self.close()
-        api, self._omega = petsc(), omega
-        self._type: type = complex if omega else float
-        system = self._system = MixedSystem(self._model, slice(0, 3), self._type)
+        api, slopes, self._omega = petsc(), self._equations.slopes, omega
         with np.errstate(all="ignore"):
-            self._slopes = self._terms.slopes(omega)
-            blocks = system.jacobian(self._terms, self._slopes)
-        if omega:
-            blocks = _as_real(blocks)
-        matrix, pattern = block_matrix(system.row_starts, system.columns, blocks.shape[1])
-        matrix.setValuesBlockedCSR(*pattern, blocks)
-        matrix.assemble()
+            if omega:
+                sink, across = self._equations.lags(omega)
+                slopes = slopes._replace(sink=slopes.sink + sink, across=slopes.across + across)
+            blocks = chain_blocks(slopes, _FIELDS)
+        self._slopes: Slopes = slopes
+        matrix = ChainMatrix(self._nodes, 12 if omega else 6)
+        matrix.fill(_as_real(blocks) if omega else blocks)
         self._solver = api.KSP().create(comm=api.COMM_SELF)
         use_block_lu(self._solver)
-        self._solver.setOperators(matrix)
-        self._vectors = matrix.createVecs()
-        matrix.destroy()  # the solver keeps it
+        self._solver.setOperators(matrix.mat)
+        self._vectors = matrix.mat.createVecs()
+        matrix.mat.destroy()  # the solver keeps it
 
     def to_bias(self, end: int) -> complex:
         """For a rise of kT/q at the left (0) or the right (-1) electrode."""
-        source = np.zeros((3, self._system.nodes))
-        source[:, end] = self._system.weight[:, 0]
-        return self._response(source)
+        source = np.zeros((2, 3, self._nodes), self._slopes.sink.dtype)
+        source[0, :, end] = precedence(3)
+        moves, flux = self._solved(self._solver.solve, source)
+        sinks = _sink_change(self._slopes, moves)
+        displacement, electrons, holes = (
+            _carried(sinks[field], neck + 1, flux[field, neck])
+            for field, neck in enumerate(self._resistance.argmax(axis=1))
+        )
+        # The total is the same everywhere, and most precise where its parts are smallest.
+        calmest = 1 + self._whole[(np.abs(electrons) + np.abs(holes))[1 + self._whole].argmin()]
+        return complex(self._checked(holes - electrons + 1j * self._omega * displacement)[calmest])
 
     def collection(self) -> Array:
-        """For one more pair a second in each node's control volume, when tuned to zero.
+        """For one more pair a second in each node's control volume, when tuned to zero."""
+        return self.adjoint()[0][1:].sum(axis=0)  # type: ignore[no-any-return]
 
-        One solve with the transposed matrix gives the response to every node.
+    def adjoint(self) -> tuple[Array, Array]:
+        """For a unit source in each balance, as [field, node], and in each edge's law.
+
+        One solve with the transposed matrix, tuned to zero, gives them all.
         """
-        system, (solution, right_side) = self._system, self._vectors
-        edge = self._whole[self._terms.resistance[1:, self._whole].min(axis=0).argmax()]
-        gauge = np.zeros(system.block * system.nodes)
-        system.fluxes(gauge)[1:, edge] = -1.0, 1.0
-        right_side.array[:] = gauge
-        self._solver.solveTranspose(right_side, solution)
-        by_balance = system.node_scale(self._terms) * system.potentials(solution.array_r)
-        return self._checked(by_balance[1:].sum(axis=0))
+        edge = self._whole[self._resistance[1:, self._whole].min(axis=0).argmax()]
+        gauge = np.zeros((2, 3, self._nodes))
+        gauge[1, 1:, edge] = -1.0, 1.0
+        by_balance, by_law = self._solved(self._solver.solveTranspose, gauge)
+        by_balance = self._checked(balance_scales(self._slopes, _FIELDS) * by_balance)
+        return by_balance, precedence(3)[:, None] * by_law[:, :-1]
 
     def close(self) -> None:
         if self._solver is not None:
@@ -74,27 +85,31 @@ class SmallSignal:
                 item.destroy()
         self._solver = None
 
-    def _response(self, source: Array) -> complex:
-        system, (solution, right_side) = self._system, self._vectors
-        vector: Array = np.zeros(system.block * system.nodes, self._type)
-        system.potentials(vector)[:] = source
-        right_side.array[:] = vector.view(float)
-        self._solver.solve(right_side, solution)
-        vector = solution.array_r.view(self._type)
-        sinks = system.sink_change(self._slopes, system.potentials(vector))
-        at_necks = system.flux(self._terms, vector, self._necks)
-        displacement, electrons, holes = (
-            integrate_flux(sinks[field], neck + 1, at_necks[field])
-            for field, neck in enumerate(self._necks)
-        )
-        # The total is the same everywhere, and most precise where its parts are smallest.
-        calmest = 1 + self._whole[(np.abs(electrons) + np.abs(holes))[1 + self._whole].argmin()]
-        return complex(self._checked(holes - electrons + 1j * self._omega * displacement)[calmest])
+    def _solved(self, solve: Any, source: Array) -> Array:
+        """Both are [potential or flux, field, node]."""
+        solution, right_side = self._vectors
+        right_side.array[:] = source.T.ravel().view(float)
+        solve(right_side, solution)
+        return solution.array_r.view(source.dtype).reshape(-1, 3, 2).T  # type: ignore[no-any-return]
 
     def _checked(self, response: Array) -> Array:
         if self._solver.getConvergedReason() < 0 or not np.isfinite(response).all():
             raise ConvergenceError("the small-signal equations are singular; try other nodes")
         return response
+
+
+def _sink_change(slopes: Slopes, moves: Array) -> Array:
+    """To first order, for moves of the potentials; both as [field, node]."""
+    change = np.einsum("fgn,gn->fn", slopes.sink, moves)
+    for end, across in enumerate(slopes.across):
+        other = moves[:, slopes.crossed + 1 - end]
+        change[:, slopes.crossed + end] += np.einsum("fgn,gn->fn", across, other)
+    return change
+
+
+def _carried(sinks: Array, anchor: int, flux: complex) -> Array:
+    in_phase = integrate_flux(sinks.real, anchor, flux.real)
+    return in_phase + 1j * integrate_flux(sinks.imag, anchor, flux.imag)
 
 
 def _as_real(blocks: Array) -> Array:

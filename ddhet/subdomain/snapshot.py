@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.subdomain.model import Span
+from ddhet.subdomain.model import Span, slab_nodes
 
 
 class Snapshot(NamedTuple):
@@ -23,6 +23,9 @@ def whole_layers(parts: Sequence[Snapshot]) -> list[Snapshot]:
     layers = []
     for layer, group in groupby(parts, key=lambda part: part.layer):
         _, nodes, potentials = zip(*group, strict=True)
+        if len(nodes) == 1:
+            layers.append(Snapshot(layer, nodes[0], potentials[0]))
+            continue
         distinct, first = np.unique(np.concatenate(nodes), return_index=True)
         layers.append(Snapshot(layer, distinct, np.hstack(potentials)[:, first]))
     return layers
@@ -30,8 +33,10 @@ def whole_layers(parts: Sequence[Snapshot]) -> list[Snapshot]:
 
 def interpolated(span: Span, layers: Sequence[Snapshot]) -> Array:
     """The potentials on a span's chain. An electrode copies its neighbour."""
-    slabs = [
-        [np.interp(nodes, layers[layer].nodes, field) for field in layers[layer].potentials]
-        for layer, nodes in span.slabs
-    ]
-    return np.pad(np.hstack(slabs), ((0, 0), tuple(map(int, span.contacts))), mode="edge")
+    where = slab_nodes(span)
+    state = np.empty((3, where[-1].stop + span.contacts[1]))
+    for (layer, nodes), inside in zip(span.slabs, where, strict=True):
+        for row, field in zip(state, layers[layer].potentials, strict=True):
+            row[inside] = np.interp(nodes, layers[layer].nodes, field)
+    state[:, 0], state[:, -1] = state[:, where[0].start], state[:, where[-1].stop - 1]
+    return state

@@ -45,6 +45,7 @@ figures "default command, user $user" mounted/results/cigs-cds/summary.json 3
 test -s mounted/results/cigs-cds/report.html
 
 buildah run "$container" ddhet doctor
+buildah run "$container" sh -c '! command -v cc gcc && ! ls /usr/bin/*gcc* 2>/dev/null'
 buildah rm "$container" >/dev/null
 
 container=$(buildah from --pull-never localhost/ddhet)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddhet.arrays import Array, Indices
+from ddhet.physics.optics.attenuation import follow_beam
 from ddhet.physics.optics.coefficients import Slab
 from ddhet.physics.optics.slices import between_faces
 
@@ -21,28 +22,24 @@ class Beams(NamedTuple):
     leftward: Array  # entering at the right face
 
     def absorbed(self, faces: Array, rows: Indices) -> Array:
-        """I exp(-τ) (1 - exp(-Δτ)) of each beam, where τ = ∫ α dx, at the wavelengths `rows`."""
-        knots, alpha = self.knots, self.alpha[rows]
-        rightward, leftward = self.rightward[rows, None], self.leftward[rows, None]
-        widths, rise = np.diff(knots), np.diff(alpha)
-        steps = (alpha[:, :-1] + rise / 2) * widths
-        passed = np.cumsum(steps, axis=1)
-        uniform = len(widths) == 1 and not rise.any()
+        """Between faces, at the wavelengths `rows`."""
+        return self._followed(faces, rows, np.ones(len(rows)), len(rows))
 
-        def within(start: Array, end: Array, place: Indices) -> Array:
-            if uniform:
-                before, across = alpha[:, :1] * start, alpha[:, :1] * (end - start)
-            else:
-                first, slope = alpha[:, place], (rise / widths / 2)[:, place]
-                offset, width = start - knots[place], end - start
-                before = (passed - steps)[:, place] + (first + slope * offset) * offset
-                across = np.maximum(first + slope * (2 * offset + width), 0) * width
-            arriving = rightward * decay(before) if rightward.any() else 0.0
-            if leftward.any():
-                arriving = arriving + leftward * decay(passed[:, -1:] - before - across)
-            return arriving * -np.expm1(-across)
+    def pairs(self, faces: Array, rows: Indices, flux: Array) -> Array:
+        """`flux @ absorbed`."""
+        return self._followed(faces, rows, flux, 1)[0]  # type: ignore[no-any-return]
 
-        return between_faces(faces, knots, within)
+    def _followed(self, faces: Array, rows: Indices, flux: Array, columns: int) -> Array:
+        knots, alpha = self.knots, np.ascontiguousarray(self.alpha[rows].T)
+
+        def within(start: Array, end: Array, slices: Indices) -> Array:
+            out, cuts = np.zeros((len(start), columns)), np.append(start, end[-1])
+            for leftward, beam in enumerate((self.rightward[rows], self.leftward[rows])):
+                if beam.any():
+                    follow_beam(knots, alpha, cuts, slices, flux * beam, bool(leftward), out)
+            return out.T
+
+        return between_faces(np.concatenate([knots[:1], faces, knots[-1:]]), knots, within)[:, 1:-1]
 
 
 def decay(depth: Array) -> Array:

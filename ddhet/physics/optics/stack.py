@@ -13,7 +13,6 @@ from ddhet.physics.optics.coefficients import Slab, check_read, coating_slab, sl
 from ddhet.physics.optics.rays import Beams, trace
 from ddhet.physics.optics.waves import Waves, interfere
 
-_BLOCK = 8_000  # numbers worked on at once, which then stay in the processor's cache
 _NEGLIGIBLE = 1e-14  # of the pairs made in a layer
 _FAINT = 1e-3  # an optical thickness
 
@@ -65,14 +64,7 @@ class Optics:
         """`flux @ absorbed`, in little memory and without the wavelengths that add nothing."""
         made = flux * self.absorptance[:, layer]
         rows: Indices = np.flatnonzero(made > _NEGLIGIBLE * made.sum() / max(len(made), 1))
-        total, field = np.zeros(max(len(faces) - 1, 0)), self._fields[layer]
-        for start in range(0, len(total), _BLOCK // 4):
-            cuts = faces[start : start + _BLOCK // 4 + 1]
-            together = max(_BLOCK // (len(cuts) + len(field.knots)), 1)
-            for row in range(0, len(rows), together):
-                some = rows[row : row + together]
-                total[start : start + len(cuts) - 1] += flux[some] @ field.absorbed(cuts, some)
-        return total
+        return self._fields[layer].pairs(faces, rows, flux[rows])
 
 
 def reflectance(given: float | Reflection | None, wavelengths: Array) -> Array:

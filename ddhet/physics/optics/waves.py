@@ -20,6 +20,7 @@ from ddhet.physics.optics.slices import between_faces
 Complex: TypeAlias = NDArray[np.complex128]
 # Thinner slabs are coherent by default. No round number, lest a sensitivity straddle it.
 COHERENT_BELOW = 8.25 * MICROMETRE
+_BLOCK = 8_000  # numbers worked on at once, which then stay in the processor's cache
 
 
 class Waves(NamedTuple):
@@ -50,6 +51,17 @@ class Waves(NamedTuple):
             return np.maximum(arriving * -np.expm1(-alpha * width) + swing[:, place] * standing, 0)
 
         return between_faces(faces, self.knots, within)
+
+    def pairs(self, faces: Array, rows: Indices, flux: Array) -> Array:
+        """`flux @ absorbed`, in little memory."""
+        total = np.zeros(max(len(faces) - 1, 0))
+        for start in range(0, len(total), _BLOCK // 4):
+            cuts = faces[start : start + _BLOCK // 4 + 1]
+            together = max(_BLOCK // (len(cuts) + len(self.knots)), 1)
+            for row in range(0, len(rows), together):
+                some = slice(row, row + together)
+                total[start : start + len(cuts) - 1] += flux[some] @ self.absorbed(cuts, rows[some])
+        return total
 
 
 class _Response(NamedTuple):

@@ -13,7 +13,7 @@ from ddhet.studies.plane.results import Cut, Field
 from ddhet.studies.plane.simulation import PlaneSimulation
 from ddhet.studies.results import Details
 from ddhet.studies.states import State
-from ddhet.subdomain.equations import Terms
+from ddhet.subdomain.equations import equations_at
 
 
 def plane_details(
@@ -57,8 +57,9 @@ class _Gatherer:
         that recombination gives, over the largest of those and the generated current."""
         simulation, network, model = self._simulation, self._network, self._model
         potentials, kt = simulation.potentials(state), simulation.thermal_voltage
+        equations = equations_at(model, potentials, state.light)
+        terms = equations.terms
         with np.errstate(all="ignore"):
-            terms = Terms(model, potentials, state.light)
             flux = -terms.drive / terms.resistance
         outward = [flux[:, edges].sum(axis=1) for edges in network.contact_edges]
         anode = SIDES.index(anode_side(network.device))
@@ -88,7 +89,7 @@ class _Gatherer:
             jp=1e3 * CHARGE * self._vectors(flux[2])[:, node],
             contact_currents=(currents[0], currents[1]),
             losses=losses_of(
-                simulation, state, model, terms, network.graph.region, outward, simulation.unit
+                simulation, state, model, equations, network.graph.region, outward, simulation.unit
             ),
         )
         own = state.current - simulation.circuit.shunt * (state.voltage - state.drop)

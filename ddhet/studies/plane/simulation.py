@@ -85,7 +85,7 @@ class PlaneSimulation(Solver):
     ) -> State:
         first, *others = (self._slots[state.slot] for state in known)
         for place, piece in enumerate(self.pieces.values()):
-            piece.state = first[place].copy()
+            piece.state[:] = first[place]
             for weight, other in zip(weights[1:], others, strict=True):
                 piece.state += weight * (other[place] - first[place])
 
@@ -130,7 +130,7 @@ class PlaneSimulation(Solver):
     def _recall(self, state: State) -> None:
         bias = (state.voltage - state.drop) / self.thermal_voltage
         for piece, kept in zip(self.pieces.values(), self._slots[state.slot], strict=True):
-            piece.state = kept.copy()
+            piece.state[:] = kept
             piece.impose(bias, state.light, 0.0, kept)
 
     def collection(self, state: State) -> Array:
@@ -142,7 +142,7 @@ class PlaneSimulation(Solver):
             _, reading = self._read(state.voltage - state.drop, state.light)
             self.newton.linearise()
             weights = self.newton.adjoint(
-                [reading_slopes(x.model, x.terms, x.exits, reading) for x in pieces]
+                [reading_slopes(x.model, x.equations, x.exits, reading) for x in pieces]
             )
         _, electrons, holes = self._whole(weights)[:, : self.nodes]
         if not (solved and np.isfinite(electrons + holes).all()):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ddhet.arrays import Array, Indices
-from ddhet.subdomain.equations import Terms
+from ddhet.subdomain.equations import Equations, Terms
 from ddhet.subdomain.model import Model
 
 _CHARGE_IN = np.array([1.0, -1.0])  # for an electron and for a hole that leave by the anode
@@ -60,15 +60,17 @@ def best_reading(total: Tally, bias: float, generated: float) -> Reading:
     return reading(weaker * (1e-16 * abs(bias) * total.conductance[0] <= 1e-8 * scale))
 
 
-def reading_slopes(model: Model, terms: Terms, exits: Sequence[Indices], reading: Reading) -> Array:
+def reading_slopes(
+    model: Model, equations: Equations, exits: Sequence[Indices], reading: Reading
+) -> Array:
     """Of a piece's share of the current, by its potentials, as [field, node]."""
-    graph, slopes = model.graph, terms.slopes()
+    equations.linearise()
+    graph, slopes = model.graph, equations.slopes
     gradient = slopes.sink[1].copy()
-    if slopes.across is not None:
-        for other, across in zip((graph.head, graph.tail), slopes.across, strict=True):
-            np.add.at(gradient.T, other[model.sheet_edges], across[1].T)
+    for other, across in zip((graph.head, graph.tail), slopes.across, strict=True):
+        np.add.at(gradient.T, other[slopes.crossed], across[1].T)
     gradient *= reading.lost
     for edges, weights in zip(exits, reading.outward, strict=True):
-        outward = -slopes.own[0][1:, edges] / terms.resistance[1:, edges]
+        outward = -slopes.drive[0, [1, 2], [1, 2]][:, edges] / slopes.resistance[1:, edges]
         gradient[1:, graph.tail[edges]] += weights[:, None] * outward
     return gradient

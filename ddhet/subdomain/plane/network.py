@@ -95,7 +95,7 @@ class Network:
         medium = self.medium_at(nodes)
         self._average_doping(medium, nodes)
         medium = self._with_grain_boundaries(medium, owned, local)
-        model = model_on(graph, medium, (self.generated * owned)[nodes], links, nodes[:0])
+        model = model_on(graph, medium, (self.generated * owned)[nodes], links)
         model.elastance[self.tied[0, edges]] = np.inf
         model.velocity[self.tied[1:, edges]] = 0.0
         return model, nodes

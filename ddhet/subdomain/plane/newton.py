@@ -129,7 +129,7 @@ class PlaneNewton:
             self._assemblies, self._starts, self._spread(change), strict=True
         ):
             each.piece.state[: self._width] = start + each.by_node(own)
-            each.piece.evaluate()
+            each.piece.equations.evaluate(0, self._width)
         balances, stiffness = zip(*(each.residual() for each in self._assemblies), strict=True)
         self._add(balances, residual)
         self._add(stiffness, self._stiffness)

@@ -6,11 +6,9 @@ from scipy.sparse import csr_matrix
 from ddhet.arrays import Array, Indices
 from ddhet.device.stack import anode_side
 from ddhet.physics.neutrality import neutral_potential
-from ddhet.physics.statistics import band_exponent, densities
-from ddhet.subdomain.equations import Terms
+from ddhet.subdomain.equations import Equations
 from ddhet.subdomain.plane.network import Network
 from ddhet.subdomain.plane.unknowns import Ties
-from ddhet.subdomain.system import NodalSystem
 
 
 class Piece:
@@ -23,8 +21,6 @@ class Piece:
         terms: At that state, as last evaluated.
     """
 
-    terms: Terms
-
     def __init__(self, network: Network, ties: Ties, owned: Array) -> None:
         edges = np.flatnonzero(owned[network.graph.head])
         self.model, self.nodes = network.part(owned, edges)
@@ -32,25 +28,20 @@ class Piece:
         exits = network.contact_edges[:: 1 if anode_side(network.device) == "left" else -1]
         self.exits = [np.flatnonzero(np.isin(edges, x)) for x in exits]
         start = ties.start[self.nodes]
-        self.state = np.zeros((3, len(self.nodes)))
+        self.equations = Equations(self.model)
+        self.terms = self.equations.terms
+        self.state = self.terms.potentials
         self.state[0] = np.where(np.isnan(start), neutral_potential(self.model.medium), start)
         self._given = np.nonzero(ties.given[:, self.nodes])
         self._at_rest, self._biased = (
             self.state[self._given],
             ties.biased[:, self.nodes][self._given],
         )
-        self._light, self._inertia, self._earlier = 0.0, 0.0, self.state
 
     def impose(self, bias: float, light: float, inertia: float, earlier: Array) -> None:
         """The anode's potential in kT/q, the light, and an implicit step in time if `inertia`."""
         self.state[self._given] = self._at_rest + bias * self._biased
-        self._light, self._inertia, self._earlier = light, inertia, earlier
-
-    def evaluate(self) -> None:
-        self.terms = Terms(self.model, self.state, self._light)
-        if self._inertia:
-            band = band_exponent(self.model.medium.log_states, self._earlier[0])
-            self.terms.add_storage(self._inertia, densities(band, self._earlier[1:]))
+        self.equations.impose(light, inertia, earlier)
 
 
 class Assembly:
@@ -69,11 +60,14 @@ class Assembly:
         # What is given goes to one more place at the end, which is then dropped.
         self._size = len(self.touched)
         self._local = np.where(own < 0, self._size, np.cumsum(present)[own] - 1)
-        self._system = _Unscaled(piece.model, slice(0, self._width))
-        places, rows, columns = self._system.entries(self._local)
-        kept = (rows < self._size) & (columns < self._size)
-        keys, self._sums = np.unique(rows[kept] * self._size + columns[kept], return_inverse=True)
-        self._places, self._rows, self._columns = places[kept], *np.divmod(keys, self._size)
+        # A flux depends on its own field, and a carrier's on ψ as well.
+        fields = np.arange(self._width)
+        self._laws = np.append(fields, fields[1:]), np.append(fields, 0 * fields[1:])
+        rows, columns = self._pattern()
+        self._kept = np.flatnonzero((rows < self._size) & (columns < self._size))
+        keys = rows[self._kept] * self._size + columns[self._kept]
+        keys, self._sums = np.unique(keys, return_inverse=True)
+        self._rows, self._columns = np.divmod(keys, self._size)
         self._row_starts = np.searchsorted(self._rows, np.arange(self._size + 1))
 
     def by_node(self, vector: Array) -> Array:
@@ -102,25 +96,24 @@ class Assembly:
 
     def jacobian(self, stiffness: Array) -> csr_matrix:
         """With each row over its `stiffness`."""
-        terms = self.piece.terms
-        blocks = self._system.jacobian(terms, terms.slopes())
-        values = np.bincount(self._sums, blocks.ravel().take(self._places)) / stiffness[self._rows]
+        self.piece.equations.linearise(0, self._width)
+        slopes, own, (rows, columns) = self.piece.equations.slopes, slice(self._width), self._laws
+        inflow = slopes.drive[:, rows, columns] / slopes.resistance[rows]
+        parts = slopes.sink[own, own], -inflow, inflow, slopes.across[:, own, own]
+        entries = np.concatenate(parts, axis=None).take(self._kept)
+        values = np.bincount(self._sums, entries) / stiffness[self._rows]
         return csr_matrix((values, self._columns, self._row_starts), (self._size,) * 2)
 
-
-class _Unscaled(NodalSystem):
-    """Rows that several pieces add to must be scaled alike, so that is left to their sum."""
-
-    def node_scale(self, terms: Terms) -> Array:
-        return np.ones((self.width, self.nodes))
-
-    def entries(self, number: Indices) -> tuple[Indices, Indices, Indices]:
-        """The places in `values` that are ever filled, and their rows and columns by `number`."""
-        filled = np.zeros(self.values.size, dtype=bool)
-        for places in (self._node_places, self._edge_places, self._across_places):
-            filled[places] = True
-        places = np.flatnonzero(filled)
-        block, within = np.divmod(places, self.width**2)
-        row_node = np.repeat(np.arange(self.nodes), np.diff(self.row_starts))
-        equation, field = np.divmod(within, self.width)
-        return places, number[equation, row_node[block]], number[field, self.columns[block]]
+    def _pattern(self) -> tuple[Indices, Indices]:
+        """The row and the column of each of the Jacobian's entries, before they are summed."""
+        graph, local, (rows, columns) = self.piece.model.graph, self._local, self._laws
+        ends = np.array([local[:, graph.tail], local[:, graph.head]])
+        crossed = ends[..., self.piece.model.sheet_edges]
+        couples = [
+            (local[:, None], local),
+            (ends[0, rows], ends[:, columns]),
+            (ends[1, rows], ends[:, columns]),
+            (crossed[:, :, None], crossed[::-1, None]),
+        ]
+        by_row, by_column = zip(*(np.broadcast_arrays(*each) for each in couples), strict=True)
+        return np.concatenate(by_row, axis=None), np.concatenate(by_column, axis=None)

@@ -1,0 +1,34 @@
+# The C types and functions of the kernels, as mypy sees them. c.pxi defines them for Cython.
+# Arrays must be contiguous, and no index is checked.
+
+from typing import Any, TypeAlias
+
+Index: TypeAlias = int
+Void: TypeAlias = None
+Object: Any  # any Python object, for `cython.declare`
+Flag: TypeAlias = bool
+Phasor: TypeAlias = complex
+Pair: TypeAlias = tuple[float, float]
+Triple: TypeAlias = tuple[float, float, float]
+Quad: TypeAlias = tuple[float, float, float, float]
+Pointer: TypeAlias = Any  # to doubles
+Scratch: Any  # 1024 doubles on the stack, for `cython.declare`
+
+# Views of arrays with one, two, three and four axes.
+Row: TypeAlias = Any
+Table: TypeAlias = Any
+Cube: TypeAlias = Any
+Hypercube: TypeAlias = Any
+ConstRow: TypeAlias = Any
+IndexRow: TypeAlias = Any
+IndexTable: TypeAlias = Any
+PhasorCube: TypeAlias = Any
+PhasorHypercube: TypeAlias = Any
+
+INF: float
+SHIFT: float  # 1.5 × 2⁵²; adding it rounds a double to a whole number
+
+def copysign(size: float, sign: float) -> float: ...
+def isfinite(x: float) -> bool: ...
+def power_of_two(shifted: float) -> float: ...  # 2^k, given k + SHIFT
+def binary_exponent(x: float) -> float: ...  # floor(log2 x), for a positive x

@@ -1,0 +1,175 @@
+"""The equations of some fields on a chain, as the vectors that a SNES works on.
+
+Vectors are laid out as in `elimination`. A node's balance is multiplied by the resistance of its
+edge, which makes every row a change of potential.
+"""
+
+import cython
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.kernels.c import ConstRow, Cube, Flag, Index, Object, Row, Table, Void
+from ddhet.kernels.elementary import widened
+from ddhet.subdomain.damping import damp
+from ddhet.subdomain.elimination import Elimination
+from ddhet.subdomain.equations import Equations
+
+
+@cython.final
+@cython.cclass
+class Chain:
+    """ψ, φn and φp are given at both ends. Further species stay within the chain.
+
+    Attributes:
+        unknowns: The vector of the solution.
+        residual: The vector that SNES leaves its last residual in.
+        step_size: The longest change of a potential in the last Newton step, kT/q.
+    """
+
+    equations = cython.declare(Equations, visibility="readonly")
+    unknowns: Array = cython.declare(Object, visibility="readonly")
+    residual: Array = cython.declare(Object, visibility="readonly")
+    step_size = cython.declare(cython.double, visibility="readonly")
+    first = cython.declare(Index, visibility="readonly")
+    width = cython.declare(Index, visibility="readonly")
+    held = cython.declare(Index, visibility="readonly")
+    _last: Index  # node
+    _tolerance: float
+    _factors: Elimination
+    _weights: Row
+    _unknowns: Row
+    _residual: Row
+    _solution: Cube  # of the last `_solve`
+    _step: Table
+
+    def __init__(self, equations: Equations, fields: slice, weights: Array) -> None:
+        """`weights` are further factors on each field's rows."""
+        nodes = equations.terms.sink.shape[1]
+        self.equations, self._weights, self._last = equations, weights, nodes - 1
+        self.first, self.width = fields.start, fields.stop - fields.start
+        self.held = min(self.width, 3 - self.first)
+        self._factors = Elimination(equations.slopes, self.first, self.width, self.held)
+        self.unknowns, self.residual = np.zeros((2, 2 * self.width * nodes))
+        self._unknowns, self._residual = self.unknowns, self.residual
+        self._solution = np.zeros((nodes, 1, 2 * self.width))
+        self._step = np.empty((self.width, nodes))
+
+    def start(self, tolerance: float) -> None:
+        """From the equations' potentials, with no flux. A step within `tolerance` is the last."""
+        self._tolerance, self.step_size = tolerance, np.inf
+        self._unknowns[:] = 0.0
+        self._take_potentials()
+
+    def resume(self) -> None:
+        """Take in a small change of the equations' potentials, and find the residual there."""
+        self._take_potentials()
+        self.equations.evaluate(self.first, self.first + self.width)
+        self._fill_residual(self.equations, self._unknowns, self._residual, True)
+
+    def find_residual(self, vector: ConstRow, out: Row) -> None:
+        self._give_potentials(vector)
+        self.equations.evaluate(self.first, self.first + self.width)
+        # After the last step it serves one more, with the factors at hand.
+        self._fill_residual(self.equations, vector, out, self.step_size <= self._tolerance)
+
+    def factorise(self) -> None:
+        """Where the residual was last found."""
+        self.equations.linearise(self.first, self.first + self.width)
+        self._factors.factorise()
+
+    def apply_inverse(self, vector: ConstRow, out: Row) -> None:
+        """Of the Jacobian."""
+        place: Index
+        self._solve(vector, 1.0)
+        for place in range(out.shape[0]):
+            out[place] = cython.address(self._solution[0, 0, 0])[place]
+
+    def damp_step(self, vector: ConstRow, direction: Row) -> None:
+        """Damp the potentials' part of a direction that is about to be subtracted."""
+        node: Index
+        field: Index
+        size: float = 0.0
+        for field in range(self.width):
+            if field < self.held:
+                direction[self._place(0, field)] = direction[self._place(self._last, field)] = 0.0
+            for node in range(self._last + 1):
+                self._step[field, node] = -direction[self._place(node, field)]
+                size = widened(size, self._step[field, node])
+        self.step_size = size
+        if size <= self._tolerance:
+            return
+        damp(self._step, self.first, self.equations._charges)
+        for node in range(self._last + 1):
+            for field in range(self.width):
+                place: Index = self._place(node, field)
+                direction[place] = -self._step[field, node]
+                # The fluxes of a step that was cut short are wild. The next step does not depend
+                # on them, except through their rounding errors, so they go back to zero.
+                if size > 1:
+                    direction[place + 1] = vector[place + 1]
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _place(self, node: Index, field: Index) -> Index:
+        return 2 * (node * self.width + field)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _take_potentials(self) -> Void:
+        node: Index
+        field: Index
+        for field in range(self.width):
+            for node in range(self._last + 1):
+                potential: float = self.equations._potentials[self.first + field, node]
+                self._unknowns[self._place(node, field)] = potential
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _give_potentials(self, vector: ConstRow) -> Void:
+        node: Index
+        field: Index
+        for field in range(self.width):
+            for node in range(self._last + 1):
+                potential: float = vector[self._place(node, field)]
+                self.equations._potentials[self.first + field, node] = potential
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _fill_residual(self, at: Equations, vector: ConstRow, out: Row, as_factors: Flag) -> Void:
+        """With the present resistances as row scales, or with those that the factors have."""
+        node: Index
+        field: Index
+        scales: Table = self.equations._kept_resistance if as_factors else at._resistance
+        for field in range(self.width):
+            own: Index = self.first + field
+            weight: float = self._weights[field]
+            arriving: float = 0.0
+            for node in range(self._last):
+                place: Index = self._place(node, field)
+                flux, drive, scale = vector[place + 1], at._drive[own, node], scales[own, node]
+                if as_factors:
+                    drive *= scale / at._resistance[own, node]
+                out[place] = weight * scale * (at._sink[own, node] + (flux - arriving))
+                out[place + 1] = weight * (scale * flux + drive)
+                arriving = flux
+            place, scale = self._place(self._last, field), scales[own, self._last - 1]
+            out[place] = weight * scale * (at._sink[own, self._last] - arriving)
+            out[place + 1] = 0.0
+            if field < self.held:
+                out[self._place(0, field)] = out[place] = 0.0
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _solve(self, vector: ConstRow, sign: float) -> Void:
+        node: Index
+        field: Index
+        for field in range(self.width):
+            factor: float = sign / self._weights[field]
+            for node in range(self._last + 1):
+                place: Index = self._place(node, field)
+                edge: Index = min(node, self._last - 1)
+                scale: float = self.equations._kept_resistance[self.first + field, edge]
+                self._solution[node, 0, 2 * field] = factor * vector[place] / scale
+                self._solution[node, 0, 2 * field + 1] = factor * vector[place + 1]
+        self._factors.solve(self._solution)

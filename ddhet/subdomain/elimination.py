@@ -1,0 +1,213 @@
+"""The linearised equations of a chain, solved without cancellation.
+
+A well of carriers may conduct 1e40 times better than the barriers around it. With potentials
+alone as unknowns, the well's leak is lost when it is added to the conductances on the diagonal,
+and the well's level is then noise. With the fluxes as unknowns too, elimination along a chain
+only ever combines conductances in series and in parallel, and never subtracts them.
+
+A vector is [node, field, 2]. As unknowns, the pair is the field's potential at the node and its
+flux to the next node; as equations, it is the node's balance and the law of that edge. Each
+field's pair is one 2 × 2 pivot, so no field's rounding errors are ever mixed into another's.
+
+Methods that take `width` are inlined for each usual width, and the compiler unrolls their loops.
+"""
+
+import cython
+import numpy as np
+
+from ddhet.kernels.c import Cube, Flag, Hypercube, Index, IndexRow, Pointer, Scratch, Table, Void
+from ddhet.subdomain.equations import Slopes
+
+MAX_FIELDS = 16  # so that a block fits into a `Scratch`
+
+
+@cython.final
+@cython.cclass
+class Elimination:
+    """Block LU of the equations of `width` fields from `first` on.
+
+    The potentials of the first `held` of them are given at both ends, in place of the balances
+    there. No flux of the others passes the ends.
+    """
+
+    _first: Index
+    _width: Index
+    _held: Index
+    _last: Index  # node
+    _resistance: Table
+    _drive: Hypercube
+    _sink: Cube
+    _across: Hypercube
+    _place_after: IndexRow  # by node: its edge's place in `across`, or -1
+    # By node. For each field: the inverse of its pivot, and its potential's column.
+    _pivots: Cube
+    _ahead: Cube  # [node, row, field]: the rows' terms in the next node's potentials
+
+    def __init__(self, slopes: Slopes, first: Index, width: Index, held: Index) -> None:
+        if width > MAX_FIELDS:
+            raise ValueError(f"a chain has at most {MAX_FIELDS} fields")
+        nodes = slopes.sink.shape[2]
+        self._first, self._width, self._held, self._last = first, width, held, nodes - 1
+        self._resistance, self._drive, self._sink, self._across = slopes[:4]
+        places = np.full(nodes, -1, np.intp)
+        places[slopes.crossed] = np.arange(len(slopes.crossed))
+        self._place_after = places
+        self._pivots = np.empty((nodes, width, 4 + 2 * width))
+        self._ahead = np.empty((nodes, 2 * width, width))
+
+    @cython.ccall
+    @cython.exceptval(check=False)
+    def factorise(self) -> Void:
+        """The slopes as they are now."""
+        if self._width == 3:
+            self._factorise(3)
+        elif self._width == 1:
+            self._factorise(1)
+        else:
+            self._factorise(self._width)
+
+    @cython.ccall
+    @cython.exceptval(check=False)
+    def solve(self, sides: Cube, from_node: Index = 0) -> Void:
+        """In place, for right-hand sides as [node, side, row] that are zero before `from_node`."""
+        if self._width == 3:
+            self._solve(sides, from_node, 3)
+        elif self._width == 1:
+            self._solve(sides, from_node, 1)
+        else:
+            self._solve(sides, from_node, self._width)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _factorise(self, width: Index) -> Void:
+        node: Index
+        field: Index
+        row: Index
+        block = cython.declare(Scratch)  # [row, potentials of this node and then of the next]
+        for node in range(self._last + 1):
+            self._load(block, node, width)
+            for field in range(width):
+                self._pivot(block, node, field, width)
+            ahead: Pointer = cython.address(self._ahead[node, 0, 0])
+            for row in range(2 * width):
+                for field in range(width):
+                    ahead[row * width + field] = block[(2 * row + 1) * width + field]
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _is_held(self, node: Index, field: Index) -> Flag:
+        return (node == 0 or node == self._last) and field < self._held
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _load(self, block: Pointer, node: Index, width: Index) -> Void:
+        """A node's rows, with the unknowns of the node before it substituted."""
+        field: Index
+        by: Index
+        other: Index
+        first: Index = self._first
+        after: Index = self._place_after[node]
+        before: Index = self._place_after[node - 1] if node else -1
+        behind: Pointer = cython.address(self._ahead[max(node - 1, 0), 0, 0])
+        for field in range(width):
+            balance: Pointer = block + 4 * width * field
+            law: Pointer = balance + 2 * width
+            for by in range(width):
+                balance[by], balance[width + by] = self._sink[first + field, first + by, node], 0.0
+                law[by] = law[width + by] = 0.0
+                if node < self._last:
+                    law[by] = self._drive[0, first + field, first + by, node]
+                    law[width + by] = self._drive[1, first + field, first + by, node]
+                if node:
+                    balance[by] += behind[(2 * field + 1) * width + by]
+                if after >= 0:
+                    balance[width + by] = self._across[0, first + field, first + by, after]
+                for other in range(width if before >= 0 else 0):
+                    slope: float = self._across[1, first + field, first + other, before]
+                    balance[by] -= slope * behind[2 * other * width + by]
+                if self._is_held(node, field):
+                    balance[by], balance[width + by] = by == field, 0.0
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _pivot(self, block: Pointer, node: Index, field: Index, width: Index) -> Void:
+        """Solve a field's two rows for its potential and flux, by Cramer's rule, and take that
+        potential out of all other rows."""
+        row: Index
+        by: Index
+        balance: Pointer = block + 4 * width * field
+        law: Pointer = balance + 2 * width
+        kept: Pointer = cython.address(self._pivots[node, field, 0])
+        outflow: float = not self._is_held(node, field)
+        resistance: float = self._resistance[self._first + field, node] if node < self._last else 1
+        inverse: float = 1.0 / (resistance * balance[field] - outflow * law[field])
+        a, b = inverse * resistance, -inverse * outflow
+        c, d = -inverse * law[field], inverse * balance[field]
+        kept[0], kept[1], kept[2], kept[3] = a, b, c, d
+        for by in range(field + 1, 2 * width):
+            balance[by], law[by] = a * balance[by] + b * law[by], c * balance[by] + d * law[by]
+        for row in range(2 * width):
+            if row // 2 != field:
+                factor: float = block[2 * width * row + field]
+                kept[4 + row] = factor
+                for by in range(field + 1, 2 * width):
+                    block[2 * width * row + by] -= factor * balance[by]
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _solve(self, sides: Cube, from_node: Index, width: Index) -> Void:
+        node: Index
+        side: Index
+        step: Index = sides.shape[1] * 2 * width
+        for node in range(from_node, self._last + 1):
+            for side in range(sides.shape[1]):
+                own: Pointer = cython.address(sides[node, side, 0])
+                self._forward(own, own - step, node, width)
+        for node in range(self._last - 1, -1, -1):
+            for side in range(sides.shape[1]):
+                own = cython.address(sides[node, side, 0])
+                self._backward(own, own + step, node, width)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _forward(self, own: Pointer, behind: Pointer, node: Index, width: Index) -> Void:
+        field: Index
+        row: Index
+        rows = cython.declare(Scratch)
+        before: Index = self._place_after[node - 1] if node else -1
+        for field in range(width):
+            rows[2 * field], rows[2 * field + 1] = own[2 * field], own[2 * field + 1]
+            if node and not self._is_held(node, field):
+                rows[2 * field] += behind[2 * field + 1]
+                for row in range(width if before >= 0 else 0):
+                    slope: float = self._across[1, self._first + field, self._first + row, before]
+                    rows[2 * field] -= slope * behind[2 * row]
+        for field in range(width):
+            kept: Pointer = cython.address(self._pivots[node, field, 0])
+            balance, law = rows[2 * field], rows[2 * field + 1]
+            rows[2 * field] = kept[0] * balance + kept[1] * law
+            rows[2 * field + 1] = kept[2] * balance + kept[3] * law
+            for row in range(2 * width):
+                if row // 2 != field:
+                    rows[row] -= kept[4 + row] * rows[2 * field]
+        for row in range(2 * width):
+            own[row] = rows[row]
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _backward(self, own: Pointer, following: Pointer, node: Index, width: Index) -> Void:
+        field: Index
+        row: Index
+        ahead: Pointer = cython.address(self._ahead[node, 0, 0])
+        for row in range(2 * width):
+            value: float = own[row]
+            for field in range(width):
+                value -= ahead[row * width + field] * following[2 * field]
+            own[row] = value

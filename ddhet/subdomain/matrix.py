@@ -1,0 +1,69 @@
+"""A chain's linearised equations as a PETSc matrix, for solvers other than `elimination`'s.
+
+Rows and columns are laid out and scaled as the vectors of a `Chain`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.subdomain.equations import Slopes
+from ddhet.subdomain.runtime import petsc
+
+_BEHIND, _OWN, _AHEAD = range(3)
+
+
+def precedence(width: int) -> Array:
+    """Factors on each field's rows, so that pivoting within a block keeps to one field's.
+
+    Taking another field's row would mix in that field's rounding errors.
+    """
+    return 1e-60 ** np.arange(width)
+
+
+def balance_scales(slopes: Slopes, fields: slice) -> Array:
+    """The factor on each balance, as [field, node]: zero where the potential is given."""
+    resistance = slopes.resistance[fields]
+    scale = precedence(len(resistance))[:, None] * np.hstack([resistance, resistance[:, -1:]])
+    scale[: 3 - fields.start, [0, -1]] = 0.0
+    return scale
+
+
+def chain_blocks(slopes: Slopes, fields: slice) -> Array:
+    """The blocks of the matrix, in CSR order."""
+    sink, scale = slopes.sink[fields, fields], balance_scales(slopes, fields)
+    width, nodes = scale.shape
+    weight, own = precedence(width), np.arange(width)
+    # [block, row's field, balance or law, column's field, potential or flux, node]
+    blocks = np.zeros((3, width, 2, width, 2, nodes), sink.dtype)
+    balance, law = blocks[:, :, 0], blocks[:, :, 1]
+    balance[_OWN, :, :, 0] = sink
+    balance[_AHEAD, :, :, 0][..., slopes.crossed] = slopes.across[0, fields, fields]
+    balance[_BEHIND, :, :, 0][..., slopes.crossed + 1] = slopes.across[1, fields, fields]
+    balance[_OWN, own, own, 1, :-1], balance[_BEHIND, own, own, 1] = 1.0, -1.0
+    balance *= scale[:, None, None]
+    for field in range(min(width, 3 - fields.start)):
+        balance[_OWN, field, field, 0, [0, -1]] = weight[field]
+    law[_OWN:, :, :, 0, :-1] = slopes.drive[:, fields, fields]
+    law[_OWN, own, own, 1, :-1] = slopes.resistance[fields]
+    law[_OWN, own, own, 1, -1] = 1.0  # the last node has no edge
+    law *= weight[:, None, None, None]
+    return np.moveaxis(blocks, -1, 0).reshape(-1, 2 * width, 2 * width)[1:-1]
+
+
+class ChainMatrix:
+    """A sequential, block-tridiagonal matrix."""
+
+    def __init__(self, nodes: int, block: int) -> None:
+        api = petsc()
+        starts = np.clip(3 * np.arange(nodes + 1) - 1, 0, 3 * nodes - 2)
+        columns = (np.arange(nodes)[:, None] + [-1, 0, 1]).ravel()[1:-1]
+        self._pattern = starts.astype(api.IntType), columns.astype(api.IntType)
+        self.mat: Any = api.Mat().createBAIJ(
+            nodes * block, block, csr=self._pattern, comm=api.COMM_SELF
+        )
+
+    def fill(self, blocks: Array) -> None:
+        self.mat.setValuesBlockedCSR(*self._pattern, blocks)
+        self.mat.assemble()

@@ -13,7 +13,7 @@ from support import DATA, difference, python
 import ddhet
 from ddhet.kernels import variant
 from ddhet.subdomain.elimination import Elimination
-from ddhet.subdomain.equations import empty_slopes
+from ddhet.subdomain.terms import empty_slopes
 
 
 @pytest.fixture(scope="module", params=sorted({"baseline", variant()}))

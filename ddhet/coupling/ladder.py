@@ -17,7 +17,8 @@ from ddhet.kernels.c import INF, Cube, Hypercube, Index, Object, Row, Table, Voi
 from ddhet.kernels.elementary import widened
 from ddhet.physics.transport import carry_flux
 from ddhet.subdomain.elimination import Elimination
-from ddhet.subdomain.equations import Equations, empty_slopes
+from ddhet.subdomain.equations import Equations
+from ddhet.subdomain.terms import empty_slopes
 
 
 def describe_links(links: Equations, values: Table, elements: Hypercube) -> None:

@@ -16,7 +16,7 @@ import cython
 import numpy as np
 
 from ddhet.kernels.c import Cube, Flag, Hypercube, Index, IndexRow, Pointer, Scratch, Table, Void
-from ddhet.subdomain.equations import Slopes
+from ddhet.subdomain.terms import Slopes
 
 MAX_FIELDS = 16  # so that a block fits into a `Scratch`
 

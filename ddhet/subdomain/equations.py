@@ -10,56 +10,22 @@ species' quasi-Fermi potential, whose flux counts particles: electrons, holes, a
 """
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import cython
 import numpy as np
 
-from ddhet.arrays import Array, Indices
+from ddhet.arrays import Array
 from ddhet.kernels.c import Cube, Hypercube, Index, IndexRow, Object, Row, Table, Void
 from ddhet.kernels.elementary import exp
 from ddhet.physics.recombination import Bulk
 from ddhet.physics.sheets import Exchange, Sheet
 from ddhet.physics.statistics import log_density
 from ddhet.physics.transport import carrier_flux, scharfetter_gummel
+from ddhet.subdomain.terms import Slopes, Terms, empty_slopes
 
 if TYPE_CHECKING:
     from ddhet.subdomain.model import Model
-
-
-class Terms(NamedTuple):
-    """A state, and the terms of the equations there."""
-
-    potentials: Array  # [field, node]
-    density: Array  # [species, node]
-    rate: Array  # of recombination, by node
-    sink: Array  # [field, node]
-    resistance: Array  # [field, edge]
-    drive: Array  # [field, edge]
-
-
-class Slopes(NamedTuple):
-    """The linearised equations. Solvers know the physics by these alone.
-
-    A sink that depends on an edge's field or flux depends on the potentials at the edge's other
-    end. Such an edge is `crossed`.
-    """
-
-    resistance: Array  # [field, edge]
-    drive: Array  # [tail or head, equation, field, edge], at that resistance
-    sink: Array  # [equation, field, node]
-    across: Array  # [tail or head, equation, field, crossed edge]: by the other end's fields
-    crossed: Indices
-
-
-def empty_slopes(width: int, nodes: int, edges: int, crossed: Indices) -> Slopes:
-    return Slopes(
-        np.ones((width, edges)),
-        np.zeros((2, width, width, edges)),
-        np.zeros((width, width, nodes)),
-        np.zeros((2, width, width, len(crossed))),
-        crossed,
-    )
 
 
 @cython.final

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.subdomain.equations import Slopes
 from ddhet.subdomain.runtime import petsc
+from ddhet.subdomain.terms import Slopes
 
 _BEHIND, _OWN, _AHEAD = range(3)
 

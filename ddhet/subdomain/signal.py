@@ -7,10 +7,11 @@ import numpy as np
 from ddhet.arrays import Array
 from ddhet.errors import ConvergenceError
 from ddhet.physics.transport import integrate_flux
-from ddhet.subdomain.equations import Slopes, equations_at
+from ddhet.subdomain.equations import equations_at
 from ddhet.subdomain.matrix import ChainMatrix, balance_scales, chain_blocks, precedence
 from ddhet.subdomain.model import Model
 from ddhet.subdomain.runtime import petsc, use_block_lu
+from ddhet.subdomain.terms import Slopes
 
 _FIELDS = slice(0, 3)
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ddhet.arrays import Array, Indices
-from ddhet.subdomain.equations import Equations, Terms
+from ddhet.subdomain.equations import Equations
 from ddhet.subdomain.model import Model
+from ddhet.subdomain.terms import Terms
 
 _CHARGE_IN = np.array([1.0, -1.0])  # for an electron and for a hole that leave by the anode
 

@@ -195,7 +195,7 @@ def test_an_eqe_in_any_form(read, text):
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the files of others are not beside the checkout")
 def test_real_files_give_the_figures_that_they_state():
-    files = [*sorted(SHARED.glob("optics/measured/*")), SHARED / "scaps/solved/layers-ref.iv"]
+    files = [*sorted(SHARED.glob("optics/measured/I-V_*")), SHARED / "scaps/solved/layers-ref.iv"]
     with pytest.warns(UnicodeWarning):
         lab, dark, scaps = read_measured_jv([*map(str, files)], CELL)
     figures = [(x.voc, x.jsc, x.fill_factor) for x in (lab, scaps)]

@@ -186,7 +186,7 @@ def test_coupled_needs_at_most_three_rounds_a_bias(nodes):
 def test_tolerance_bounds_the_true_error(tolerance):
     device, voltages = ddhet.load("zno-cds-cigs"), [0, 0.4, 0.7]
     curve = ddhet.jv(device, voltages, nodes=90, tolerance=tolerance)
-    exact = ddhet.jv(device, voltages, nodes=5 * curve.solver.nodes, method="monolithic")
+    exact = ddhet.jv(device, voltages, nodes=40 * curve.solver.nodes, method="monolithic")
     error = difference(curve.current, exact.current, exact.jsc)
     assert curve.mesh_error <= tolerance
     assert error == pytest.approx(curve.mesh_error, rel=0.3)

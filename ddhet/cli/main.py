@@ -11,7 +11,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from ddhet.errors import ConvergenceError, DeviceError, SubdomainError
-from ddhet.parallel.launcher import SeparateCopiesError, announced, launched, refuse_separate_copies
+from ddhet.parallel.launcher import (
+    SeparateCopiesError,
+    announced,
+    refuse_separate_copies,
+    spare_the_network,
+)
 
 BAD_INPUT, NOT_CONVERGED, OTHER = 2, 3, 1
 
@@ -79,10 +84,7 @@ def _say(message: str, status: int, rank: int = 0) -> int:
 def _prepare_process() -> None:
     for threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(threads, "1")  # the ranks are the parallelism
-    if not launched():
-        # A lone process needs neither Open MPI's daemon nor its search for a network.
-        for key, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
-            os.environ.setdefault(f"OMPI_MCA_{key}", value)
+    spare_the_network()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # units such as cm² in an ASCII terminal

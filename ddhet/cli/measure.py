@@ -11,7 +11,7 @@ from ddhet.formats.eqe import eqe_figure_rows, eqe_run_rows, eqe_summary
 from ddhet.formats.measured_eqe import read_measured_eqe
 from ddhet.formats.summary import earlier_summary
 from ddhet.formats.workplace import identity_of
-from ddhet.report.bundle import CV_FILES, EQE_FILES, write_cv, write_eqe
+from ddhet.report.bundle import CV_FILES, EQE_FILES, Mapper, write_cv, write_eqe
 from ddhet.studies.cv import Bridge, plan_cv, solve_cv
 from ddhet.studies.eqe import Probe, plan_eqe, solve_eqe
 from ddhet.studies.responses import Admittances, Response
@@ -51,7 +51,7 @@ class _Eqe(Session):
         measured = eqe_comparison(result, self._measured), reading_rows(self._measured)
         return [eqe_figure_rows(result), *measured, eqe_run_rows(result)]
 
-    def write(self, result: Response, plots: bool, failure: str | None) -> None:
+    def write(self, result: Response, plots: bool, failure: str | None, each: Mapper) -> None:
         write_eqe(self.place.folder, result, plots, failure, self._measured)
 
 
@@ -70,5 +70,5 @@ class _Cv(Session):
     def tables(self, result: Admittances) -> list[Rows]:
         return [cv_figure_rows(result), cv_run_rows(result)]
 
-    def write(self, result: Admittances, plots: bool, failure: str | None) -> None:
-        write_cv(self.place.folder, result, plots, failure)
+    def write(self, result: Admittances, plots: bool, failure: str | None, each: Mapper) -> None:
+        write_cv(self.place.folder, result, plots, failure, each)

@@ -15,7 +15,7 @@ from ddhet.formats.comparison import jv_comparison, measured_jv_entries, reading
 from ddhet.formats.losses import loss_rows
 from ddhet.formats.summary import figure_rows, run_rows, sensitivity_rows, summary_of
 from ddhet.formats.workplace import identity_of
-from ddhet.report.bundle import RESULT_FILES, write_results
+from ddhet.report.bundle import RESULT_FILES, Mapper, write_results
 from ddhet.studies.jv import solve_jv
 from ddhet.studies.measured import MeasuredCurve
 from ddhet.studies.plane.results import read_cuts
@@ -72,5 +72,5 @@ class _Run(Session):
             run_rows(result),
         ]
 
-    def write(self, result: Sweep, plots: bool, failure: str | None) -> None:
-        write_results(self.place.folder, result, plots, failure, self._measured, self._cuts)
+    def write(self, result: Sweep, plots: bool, failure: str | None, each: Mapper) -> None:
+        write_results(self.place.folder, result, plots, failure, self._measured, self._cuts, each)

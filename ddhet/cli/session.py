@@ -3,13 +3,16 @@
 from abc import ABC, abstractmethod
 from argparse import Namespace
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 from ddhet.cli.terminal import Bar, columns, note, output_diverted
 from ddhet.errors import ConvergenceError
 from ddhet.formats.summary import as_json
 from ddhet.formats.workplace import Workplace
+from ddhet.parallel.helpers import with_helpers
 from ddhet.parallel.job import on_root
+from ddhet.report.bundle import Mapper
 from ddhet.studies.observer import Observer
 from ddhet.studies.settings import Settings
 from ddhet.subdomain.runtime import set_options
@@ -36,7 +39,8 @@ class Session(Observer, ABC):
         """What the terminal shows."""
 
     @abstractmethod
-    def write(self, result: Any, plots: bool, failure: str | None) -> None: ...
+    def write(self, result: Any, plots: bool, failure: str | None, each: Mapper) -> None:
+        """`each` shares the figures among the ranks."""
 
     def conduct(self, comm: Any, solve: Callable[[Any, Settings, Any, Observer], Any]) -> None:
         task, settings = on_root(comm, self.prepare)
@@ -45,12 +49,11 @@ class Session(Observer, ABC):
             with output_diverted(self.arguments.json):
                 result = solve(task, settings, comm, self)
         except ConvergenceError as error:
-            partial, failure = error.partial, str(error)
-            if partial is not None:
-                on_root(comm, lambda: self._finish(partial, failure))
+            if error.partial is not None:
+                self._conclude(comm, error.partial, str(error))
             raise
         else:
-            on_root(comm, lambda: self._finish(result))
+            self._conclude(comm, result, None)
         finally:
             if comm.rank == 0:
                 self._bar.close()
@@ -68,7 +71,13 @@ class Session(Observer, ABC):
     def progress(self, done: int, total: int | None, voltage: float) -> None:
         self._bar.advance(done, total, f"{voltage:g} V")
 
-    def _finish(self, result: Any, failure: str | None = None) -> None:
+    def _conclude(self, comm: Any, result: Any, failure: str | None) -> None:
+        if self.arguments.no_plots:
+            on_root(comm, lambda: self._finish(result, failure, map))
+        else:
+            with_helpers(comm, "ddhet.report.page", partial(self._finish, result, failure))
+
+    def _finish(self, result: Any, failure: str | None, each: Mapper) -> None:
         self._bar.close()
         plots = not self.arguments.no_plots
         # The figures are shown first: they are then not lost even to a full disk.
@@ -84,7 +93,7 @@ class Session(Observer, ABC):
             for rows in filter(None, self.tables(result)):
                 print("\n" + columns(rows, "  "))
             print(flush=True)
-        self.write(result, plots, failure)
+        self.write(result, plots, failure, each)
         self.place.journal.remove()
         where = f"Results are in {self.place.folder.path}" + ("; open report.html" if plots else "")
         (note if self.arguments.json else print)(where)

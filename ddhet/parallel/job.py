@@ -33,7 +33,7 @@ def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
         except BaseException as error:
             failure = error
     rest_until(comm.Ibarrier().Test)
-    packed, reported = comm.bcast((packed, _portable(failure)))
+    packed, reported = comm.bcast((packed, portable(failure)))
     if reported is not None:
         failure = failure or reported
         failure.__dict__["raised_on_root"] = True
@@ -70,8 +70,9 @@ def with_team(
         comm.Free()
 
 
-def _portable(error: BaseException | None) -> BaseException | None:
+def portable(error: BaseException | None) -> BaseException | None:
+    """The exception as another rank can receive it."""
     try:
         return pickle.loads(pickle.dumps(error))  # type: ignore[no-any-return]
     except Exception:
-        return RuntimeError(f"{type(error).__name__} on the root rank: {error}")
+        return RuntimeError(f"{type(error).__name__}: {error}")

@@ -57,6 +57,17 @@ def refuse_separate_copies(world_size: int) -> None:
         )
 
 
+def spare_the_network() -> None:
+    """Before MPI starts: Open MPI's search for a network takes 0.2 s, and one host needs none."""
+    size, here = (os.environ.get(f"OMPI_COMM_WORLD_{x}") for x in ("SIZE", "LOCAL_SIZE"))
+    chosen = any(f"OMPI_MCA_{layer}" in os.environ for layer in ("pml", "btl", "mtl"))
+    if not launched():
+        for key, value in (("ess_singleton_isolated", "1"), ("pml", "ob1"), ("btl", "self")):
+            os.environ.setdefault(f"OMPI_MCA_{key}", value)
+    elif size and size == here and not chosen:
+        os.environ.update(OMPI_MCA_pml="ob1", OMPI_MCA_btl="self,vader")
+
+
 def environment_alone() -> dict[str, str]:
     """The environment for a child process that must not take itself for one of this job's ranks."""
     hidden = (*_LAUNCHER_PREFIXES, "OMPI_", "MV2_COMM_WORLD_", "SLURM_") if launched() else ()

@@ -1,7 +1,8 @@
 """All the files of one result."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import product
+from typing import TypeAlias
 
 from ddhet.device.geometry import Pairs
 from ddhet.formats.comparison import measured_eqe_entries, measured_jv_entries
@@ -15,6 +16,9 @@ from ddhet.formats.vtk import write_field
 from ddhet.studies.measured import MeasuredCurve, MeasuredEqe
 from ddhet.studies.responses import Admittances, Response
 from ddhet.studies.results import Sweep
+
+# Like `map`, but it may make its calls in other processes.
+Mapper: TypeAlias = Callable[[Callable[[str], bytes], Sequence[str]], Iterable[bytes]]
 
 _PROFILES = ("equilibrium", "short_circuit", "max_power", "open_circuit", "last_bias")
 RESULT_FILES = (
@@ -46,6 +50,7 @@ def write_results(
     failure: str | None = None,
     measured: Sequence[MeasuredCurve] = (),
     cuts: Sequence[Pairs] = (),
+    each: Mapper = map,
 ) -> None:
     """Write the numbers first, so that nothing that goes wrong in drawing can lose them."""
     files: dict[str, str | bytes] = {"jv.csv": jv_csv(sweep)}
@@ -65,7 +70,7 @@ def write_results(
     if plots:
         from ddhet.report.page import illustrated  # Matplotlib is slow to load
 
-        folder.add(illustrated(sweep, failure, measured, cuts))
+        folder.add(illustrated(sweep, failure, measured, cuts, each))
 
 
 def write_eqe(
@@ -83,9 +88,11 @@ def write_eqe(
         folder.add(illustrated_eqe(response, failure, measured))
 
 
-def write_cv(folder: Folder, result: Admittances, plots: bool, failure: str | None = None) -> None:
+def write_cv(
+    folder: Folder, result: Admittances, plots: bool, failure: str | None = None, each: Mapper = map
+) -> None:
     folder.write({"cv.csv": cv_csv(result), "summary.json": as_json(cv_summary(result, failure))})
     if plots:
         from ddhet.report.cv import illustrated_cv
 
-        folder.add(illustrated_cv(result, failure))
+        folder.add(illustrated_cv(result, failure, each))

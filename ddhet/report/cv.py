@@ -1,6 +1,7 @@
 """The figures and the report of capacitance and conductance."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ddhet.device.spelling import choose
 from ddhet.formats.cv import cv_figure_rows, cv_run_rows, cv_table, hertz
 from ddhet.formats.summary import bias_light_of
 from ddhet.report import markup
+from ddhet.report.bundle import Mapper
 from ddhet.report.page import data_table, page
 from ddhet.report.style import BLACK, BLUE, SIZE, log_y, new_figure, note, plain, png, styled
 from ddhet.studies.mott_schottky import NANOFARAD, inverse_square
@@ -58,11 +60,13 @@ def cv_figure(result: Admittances, kind: str | None = None, *, pyplot: bool = Fa
     return figure
 
 
-def illustrated_cv(result: Admittances, failure: str | None) -> dict[str, str | bytes]:
+def illustrated_cv(
+    result: Admittances, failure: str | None, each: Mapper = map
+) -> dict[str, str | bytes]:
     files: dict[str, str | bytes] = {}
-    figures = []
-    for kind in kinds_of(result):
-        image = files[f"{kind}.png"] = png(cv_figure(result, kind))
+    figures, kinds = [], kinds_of(result)
+    for kind, image in zip(kinds, each(partial(_image, result), kinds), strict=True):
+        files[f"{kind}.png"] = image
         subject, reading = _CAPTIONS[kind]
         subject = subject[0].upper() + subject[1:]
         figures.append(markup.image(image, subject, f"{subject}. {reading}"))
@@ -74,6 +78,10 @@ def illustrated_cv(result: Admittances, failure: str | None) -> dict[str, str | 
     data = data_table("Admittance", header, cv_table(result)[:, :4].tolist())
     subject = f"small-signal analysis {bias_light_of(result)}"
     return files | {"report.html": page(result.device, subject, failure, findings, figures, data)}
+
+
+def _image(result: Admittances, kind: str) -> bytes:
+    return png(cv_figure(result, kind))
 
 
 def _by_voltage(figure: Figure, result: Admittances) -> Axes:

@@ -1,6 +1,7 @@
 """The figures and the HTML report of a J-V result."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 from ddhet.device.geometry import Pairs
 from ddhet.device.stack import Device
@@ -9,6 +10,7 @@ from ddhet.formats.description import device_tables
 from ddhet.formats.losses import loss_rows
 from ddhet.formats.summary import figure_rows, run_rows, sensitivity_rows, versions
 from ddhet.report import markup
+from ddhet.report.bundle import Mapper
 from ddhet.report.curve import is_dark
 from ddhet.report.figures import KINDS, default_profile, map_figures, operating_point, sweep_figure
 from ddhet.report.maps import MAPS
@@ -63,10 +65,14 @@ def illustrated(
     failure: str | None = None,
     measured: Sequence[MeasuredCurve] = (),
     cuts: Sequence[Pairs] = (),
+    each: Mapper = map,
 ) -> dict[str, str | bytes]:
     """A PNG of each kind and `report.html`, by file name. `failure` says why a run stopped."""
     kinds = (*KINDS, "history") if sweep.history else KINDS
-    images = {kind: png(sweep_figure(sweep, kind, measured=measured)) for kind in kinds}
+    # Dealt out in this order, the two slowest figures go to the rank that gets only two.
+    dealt = sorted(kinds, key=lambda kind: kind == "densities")
+    drawn = dict(zip(dealt, each(partial(_image, sweep, measured), dealt), strict=True))
+    images = {kind: drawn[kind] for kind in kinds}
     if sweep.fields and (profile := default_profile(sweep)):
         images.update(zip(MAPS, map(png, map_figures(sweep, MAPS, profile, cuts)), strict=True))
         for number, cut in enumerate(cuts, start=1):
@@ -109,6 +115,10 @@ def comparison(rows: Sequence[Sequence[str]], readings: Sequence[tuple[str, str]
 def data_table(title: str, header: Sequence[str], rows: Iterable[Sequence[float]]) -> str:
     cells = [[f"{value:.6g}" for value in row] for row in rows]
     return markup.collapsed(title, markup.table([header, *cells]))
+
+
+def _image(sweep: Sweep, measured: Sequence[MeasuredCurve], kind: str) -> bytes:
+    return png(sweep_figure(sweep, kind, measured=measured))
 
 
 def _report(

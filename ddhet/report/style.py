@@ -2,6 +2,7 @@
 
 import io
 import math
+import zlib
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
@@ -9,8 +10,10 @@ from typing import Any
 import matplotlib
 from matplotlib import font_manager
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
+from PIL import Image
 
 # Okabe and Ito's palette, which survives the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -71,9 +74,13 @@ def new_figure(size: tuple[float, float] = SIZE, *, pyplot: bool = False) -> Fig
 
 
 def png(figure: Figure, dpi: float = DPI) -> bytes:
-    buffer = io.BytesIO()
+    """In half the time of `savefig`, which draws twice, and compresses harder for no gain."""
+    canvas, buffer = FigureCanvasAgg(figure), io.BytesIO()
+    figure.set_dpi(dpi)
     with styled():
-        figure.savefig(buffer, format="png", dpi=dpi)
+        canvas.draw()
+    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
+    image.convert("RGB").save(buffer, "png", dpi=(dpi, dpi), compress_type=zlib.Z_RLE)
     return buffer.getvalue()
 
 

@@ -117,3 +117,18 @@ def test_which_lone_processes_are_refused(environment, variables, refused):
             launcher.refuse_separate_copies(1)
     else:
         launcher.refuse_separate_copies(1)
+
+
+@pytest.mark.parametrize(
+    ("variables", "transports"),
+    [
+        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "4"}, "self,vader"),
+        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "2"}, None),
+        ({"OMPI_COMM_WORLD_LOCAL_SIZE": "4", "OMPI_MCA_pml": "ucx"}, None),
+        ({}, None),
+    ],
+)
+def test_only_a_job_on_one_host_does_without_the_network(monkeypatch, variables, transports):
+    monkeypatch.setattr(launcher.os, "environ", {"OMPI_COMM_WORLD_SIZE": "4", **variables})
+    launcher.spare_the_network()
+    assert launcher.os.environ.get("OMPI_MCA_btl") == transports

@@ -121,8 +121,9 @@ def test_setup_compiles_a_changed_kernel_and_nothing_runs_on_the_old_one(checkou
     setup, law = edited / "launch/setup.sh", edited / "ddhet/physics/recombination.py"
     run(setup)
     law.write_text(law.read_text("utf-8") + "\n", "utf-8")
-    told = run(edited / ".venv/bin/ddhet", "--no-plots", status=1).stderr
-    assert "run launch/setup.sh" in told and "Traceback" not in told
+    for word in ("--no-plots", "doctor"):
+        told = run(edited / ".venv/bin/ddhet", word, status=1).stderr
+        assert "run launch/setup.sh" in told and "Traceback" not in told
     assert "need a C compiler" in run(setup, status=1, CC="/no/compiler").stderr
     # This compiler finds the headers, and then refuses: tests/test_install.py has the real one.
     stand_in("picky", 'case $1 in -E) ;; *) echo "asked to compile" >&2; exit 1 ;; esac')

@@ -110,6 +110,34 @@ sys.exit(main(["--no-plots", "--out", "out"]))
     assert not Path("out/summary.json").exists()
 
 
+@pytest.mark.parametrize("words", [["run", "--history"], ["cv"]])
+def test_figures_are_the_same_whichever_rank_draws_them(words):
+    for ranks in (1, 3):
+        assert cli(*words, "--nodes", 60, "--out", ranks, ranks=ranks).returncode == 0
+    alone, shared = ({x.name: x.read_bytes() for x in Path(n).glob("*.png")} for n in "13")
+    assert len(alone) > 2
+    assert alone == shared
+
+
+@pytest.mark.parametrize("rank", [0, 1])
+def test_a_figure_that_fails_on_any_rank_loses_no_numbers(rank):
+    Path("script.py").write_text(f"""
+import sys
+from mpi4py import MPI
+from ddhet.cli.main import main
+from ddhet.parallel import helpers
+from ddhet.report import page
+helpers.spare_cores = lambda comm: 0
+if MPI.COMM_WORLD.rank == {rank}:
+    page.png = lambda *_: 1 / 0
+sys.exit(main(["--nodes", "60", "--out", "out"]))
+""")
+    result = finish(start("script.py", ranks=3), 60)
+    assert result.returncode == 1
+    assert "ZeroDivisionError" in result.stderr
+    assert Path("out/summary.json").exists()
+
+
 @pytest.mark.parametrize(
     ("ranks", "victim", "sent"),
     [

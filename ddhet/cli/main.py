@@ -1,5 +1,7 @@
 """The entry point: start MPI, run a command, and turn its outcome into an exit status."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -11,6 +13,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ddhet.errors import ConvergenceError, DeviceError, SubdomainError
+from ddhet.kernels import library
 from ddhet.parallel.launcher import (
     SeparateCopiesError,
     announced,
@@ -23,11 +26,17 @@ BAD_INPUT, NOT_CONVERGED, OTHER = 2, 3, 1
 
 def main(words: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if words is None else words
-    if words and words[0] == "doctor":  # which must work where MPI does not
+    examining = bool(words) and words[0] == "doctor"  # which must work where MPI does not
+    if not examining:
+        _prepare_process()
+    try:
+        library()
+    except ImportError as error:
+        return _say(str(error), OTHER)
+    if examining:
         from ddhet.cli.doctor import doctor
 
         return doctor(words)
-    _prepare_process()
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -85,6 +94,7 @@ def _prepare_process() -> None:
     for threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(threads, "1")  # the ranks are the parallelism
     spare_the_network()
+    atexit.register(gc.freeze)  # or Python takes a tenth of a second to tidy up as it ends
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # units such as cm² in an ASCII terminal

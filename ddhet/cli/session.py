@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
+from ddhet.cli.drawing import load_figures
 from ddhet.cli.terminal import Bar, columns, note, output_diverted
 from ddhet.errors import ConvergenceError
 from ddhet.formats.summary import as_json
@@ -75,7 +76,7 @@ class Session(Observer, ABC):
         if self.arguments.no_plots:
             on_root(comm, lambda: self._finish(result, failure, map))
         else:
-            with_helpers(comm, "ddhet.report.page", partial(self._finish, result, failure))
+            with_helpers(comm, load_figures, partial(self._finish, result, failure))
 
     def _finish(self, result: Any, failure: str | None, each: Mapper) -> None:
         self._bar.close()
@@ -93,6 +94,8 @@ class Session(Observer, ABC):
             for rows in filter(None, self.tables(result)):
                 print("\n" + columns(rows, "  "))
             print(flush=True)
+        if plots:
+            load_figures()
         self.write(result, plots, failure, each)
         self.place.journal.remove()
         where = f"Results are in {self.place.folder.path}" + ("; open report.html" if plots else "")

@@ -1,9 +1,7 @@
 """A few slow calls of the root's, such as its figures, shared with ranks that would be idle."""
 
-import importlib
 import pickle
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -15,10 +13,10 @@ from ddhet.parallel.waiting import rest_until, spare_cores
 _MOST_RANKS = 5  # as many as a J-V curve has figures
 
 
-def with_helpers(comm: MPI.Comm, module: str, work: Callable[[Any], None]) -> None:
+def with_helpers(comm: MPI.Comm, prepare: Callable[[], None], work: Callable[[Any], None]) -> None:
     """Do `work` on the root, which gets a `map` that deals its calls out in turn.
 
-    Every rank calls this. Helpers, one for each further core, start by loading `module`.
+    Every rank calls this. Helpers, one for each further core, `prepare` meanwhile.
     """
     comm = comm.Dup()
     ranks = comm.bcast(min(comm.size + min(spare_cores(comm), 0), _MOST_RANKS))
@@ -32,8 +30,7 @@ def with_helpers(comm: MPI.Comm, module: str, work: Callable[[Any], None]) -> No
 
     try:
         if 0 < comm.rank < ranks:
-            with suppress(ImportError):  # which the root will report
-                importlib.import_module(module)
+            prepare()
             while order := _received(comm, 0):
                 comm.send(_outcome(order), 0)
         on_root(comm, lead)

@@ -224,6 +224,8 @@ def value_at(layer: Layer, value: Any, depth: Array) -> Any:
 
 def across(layer: Layer, value: Any) -> Array:
     """Samples of one of the layer's values, from face to face."""
+    if not isinstance(value, Grading):
+        return np.array([value])
     return np.atleast_1d(value_at(layer, value, np.linspace(0, layer.thickness, 201)))
 
 

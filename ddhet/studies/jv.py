@@ -20,7 +20,7 @@ from ddhet.studies.observer import Observer
 from ddhet.studies.profiles import gather
 from ddhet.studies.refinement import refined
 from ddhet.studies.results import Details, History, Sweep
-from ddhet.studies.sensitivity import parameters, sensitivities
+from ddhet.studies.sensitivity import Parameter, parameters, sensitivities
 from ddhet.studies.settings import Settings
 from ddhet.studies.simulation import Simulation, simulate
 from ddhet.studies.states import Hints, Solver, State
@@ -95,8 +95,9 @@ class Study:
         self._hints: Hints = {}  # on the root
         self._landmarks: list[float] = []
         self._grading: list[Array] | None = None  # a mesh that was adapted to the solutions
-        keys = settings.sensitivity
-        self._parameters = [] if keys is None else parameters(device, keys)
+        self._parameters: list[Parameter] = []  # on the root
+        if (keys := settings.sensitivity) is not None:
+            on_root(comm, lambda: self._parameters.extend(parameters(device, keys)))
 
     def solve(self) -> Sweep:
         def measure(nodes: int, checking: bool) -> Sweep:

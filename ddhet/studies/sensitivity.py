@@ -116,10 +116,13 @@ def sensitivities(
     usual = _usual_mesh(simulation, simulation.device)
     base = _Variant(simulation, simulation.device, usual)
     variants = [_Variant(simulation, device, usual) for each in wanted for device in each.nudged]
+    cases = [base, base, *variants]  # the first pair is for a nudge of the bias
+    spans = [[(x.device, x.spans[index]) for x in cases] for index in range(len(base.spans))]
+    simulation.team.ask("vary", each=spans)
     steps = np.array([2 * _ENERGY_STEP, *(parameter.width for parameter in wanted)])
     # For each operating point: dJ/dV, and then dJ/dp for each parameter.
     slopes = {
-        name: _current_changes(simulation, states[name], base, variants) / steps
+        name: _current_changes(simulation, states[name], cases) / steps
         for name in ("short_circuit", "open_circuit", "max_power")
         if name in states
     }
@@ -152,7 +155,7 @@ class _Variant:
 
     def __init__(self, simulation: Simulation, device: Device, usual: Sequence[Array]) -> None:
         layout, settings = simulation.layout, simulation.settings
-        self.device = replace(device, voltages=None)
+        self.device = device
         mesh = list(map(np.interp, layout.mesh, usual, _usual_mesh(simulation, device)))
         divided = Layout(device, settings, mesh, layout.ranks)
         self.spans = divided.spans
@@ -161,25 +164,17 @@ class _Variant:
         self.incident_power = Generation(device).incident_power
 
 
-def _current_changes(
-    simulation: Simulation, state: State, base: _Variant, variants: Sequence[_Variant]
-) -> Array:
-    """The linearised change of the current across a nudge of the bias, and across each pair."""
+def _current_changes(simulation: Simulation, state: State, variants: Sequence[_Variant]) -> Array:
+    """The linearised change of the current across each pair. The first differ in their bias."""
     team = simulation.team
-    bias = state.voltage - state.drop
-    cases = [(base, bias + sign * _ENERGY_STEP) for sign in (-1, 1)]
-    cases += [(variant, bias) for variant in variants]
-    values = [variant.interfaces.biased(state.solution.values, v) for variant, v in cases]
+    biases = np.full(len(variants), state.voltage - state.drop)
+    biases[:2] += -_ENERGY_STEP, _ENERGY_STEP
+    cases = list(zip(variants, biases.tolist(), strict=True))
+    values = np.array([x.interfaces.biased(state.solution.values, bias) for x, bias in cases])
     team.recall([state.slot], [1.0])
     task = Task(0, 2, state.light, TOLERANCE)
     answers = team.solve(state.solution.values.reshape(-1, 2, 3), task).terms
-    each = [
-        [
-            (variant.device, variant.spans[index], ends[2 * index : 2 * index + 2])
-            for (variant, _), ends in zip(cases, values, strict=True)
-        ]
-        for index in range(len(answers))
-    ]
+    each = np.split(values, len(answers), axis=1)
     predicted = np.array(team.ask("linear_response", state.light, each=each))
     points, ladder = [], Ladder(2 * len(answers) - 1, task.fields)
     for case, ((variant, bias), ends) in enumerate(zip(cases, values, strict=True)):

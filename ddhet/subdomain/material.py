@@ -1,5 +1,6 @@
 """ddhet's own subdomain: Dirichlet values in, fluxes and their tangent out."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -19,6 +20,7 @@ from ddhet.subdomain.snapshot import Snapshot, interpolated
 
 # While the state is this close to a linearisation, in kT/q, its factors and tangent serve again.
 _REUSE_WITHIN = 1e-3
+_VARIED_NODES = 500_000  # the models of variants are kept up to about 100 MB
 
 
 class MaterialSubdomain:
@@ -88,13 +90,18 @@ class MaterialSubdomain:
         with np.errstate(all="ignore"):
             return interior_of(self._model, self._span, self._equations, light, end_flux)
 
-    def linear_response(self, light: float, cases: Sequence[tuple[Device, Span, Array]]) -> Array:
-        """The values of the last answer for slightly different devices and end values, to first
-        order, from the factors that the last solve of all three fields left."""
+    def vary(self, variants: Sequence[tuple[Device, Span]]) -> None:
+        """Take slightly different devices, for `linear_response`."""
+        kept = functools.lru_cache(maxsize=_VARIED_NODES // self._state.shape[1])
+        self._variant = kept(lambda number: model_of(*variants[number]))
+
+    def linear_response(self, light: float, values: Array) -> Array:
+        """The values of the last answer for each variant and its end `values`, to first order,
+        from the factors that the last solve of all three fields left."""
         found = []
-        for device, span, values in cases:
-            self._ends[:] = values
-            other = equations_at(model_of(device, span), self._state, light)
+        for number, ends in enumerate(values):
+            self._ends[:] = ends
+            other = equations_at(self._variant(number), self._state, light)
             found.append(self._condensed.predict(other))
         return np.array(found)
 

@@ -30,7 +30,13 @@ FLAGS = [
     "-fno-math-errno",
     "-DCYTHON_INLINE=inline __attribute__((always_inline))",
 ]
-GCC_FLAGS = ["--param=vect-max-version-for-alias-checks=100"]
+GCC_FLAGS = [
+    "--param=vect-max-version-for-alias-checks=100",
+    # A node's block is eliminated fastest by unrolled loops, in scalar registers.
+    "--param=max-completely-peeled-insns=5000",
+    "--param=max-peel-branches=500",
+    "-fno-tree-slp-vectorize",
+]
 VARIANTS: dict[str, list[str]] = {"baseline": []}
 if platform.machine() == "x86_64" and "universal" not in sysconfig.get_platform():
     VARIANTS["avx2"] = ["-mavx2", "-mfma"]

@@ -38,7 +38,10 @@ cdef extern from *:
         word.bits = (word.bits >> 52) | UINT64_C(0x4330000000000000);
         return word.real - (4503599627370496.0 + 1023.0);
     }
+
+    #define ddhet_stay_scalar() __asm__ volatile("")
     """
+    void stay_scalar "ddhet_stay_scalar"() noexcept nogil
     const double INF "INFINITY"
     const double SHIFT "6755399441055744.0"
     double power_of_two "ddhet_power_of_two"(double shifted) noexcept nogil

@@ -222,20 +222,34 @@ class Condensed:
     @cython.inline
     @cython.exceptval(check=False)
     def _add_sink_changes(self, steps: Cube, width: Index) -> Void:
-        node: Index
         field: Index
         side: Index
+        for field in range(self._chain.held):
+            left, right = self._necks[field, 0] + 1, self._necks[field, 2] + 1
+            for side in range(steps.shape[1]):
+                self._sums[side, field, 0] += self._change(steps, side, field, 0, left, width)
+                self._sums[side, field, 2] += self._change(
+                    steps, side, field, right, steps.shape[0], width
+                )
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _change(
+        self, steps: Cube, side: Index, field: Index, start: Index, stop: Index, width: Index
+    ) -> float:
+        """Of a field's sinks at a range of nodes."""
+        node: Index
         by: Index
         first: Index = self._chain.first
-        for node in range(steps.shape[0]):
-            for field in range(self._chain.held):
-                term: Index = self._term_of(node, field)
-                for side in range(steps.shape[1] if term >= 0 else 0):
-                    change: float = 0.0
-                    for by in range(width):
-                        slope: float = self._equations._sink_slopes[first + field, first + by, node]
-                        change += slope * steps[node, side, 2 * by]
-                    self._sums[side, field, term] += change
+        total: float = 0.0
+        for node in range(start, stop):
+            change: float = 0.0
+            for by in range(width):
+                slope: float = self._equations._sink_slopes[first + field, first + by, node]
+                change += slope * steps[node, side, 2 * by]
+            total += change
+        return total
 
     @cython.cfunc
     @cython.exceptval(check=False)

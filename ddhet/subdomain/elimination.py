@@ -10,12 +10,24 @@ flux to the next node; as equations, it is the node's balance and the law of tha
 field's pair is one 2 × 2 pivot, so no field's rounding errors are ever mixed into another's.
 
 Methods that take `width` are inlined for each usual width, and the compiler unrolls their loops.
+Those that take `plain` are inlined once more for nodes with no end and no crossed edge beside them.
 """
 
 import cython
 import numpy as np
 
-from ddhet.kernels.c import Cube, Flag, Hypercube, Index, IndexRow, Pointer, Scratch, Table, Void
+from ddhet.kernels.c import (
+    Cube,
+    Flag,
+    Hypercube,
+    Index,
+    IndexRow,
+    Pointer,
+    Scratch,
+    Table,
+    Void,
+    stay_scalar,
+)
 from ddhet.subdomain.terms import Slopes
 
 MAX_FIELDS = 16  # so that a block fits into a `Scratch`
@@ -39,6 +51,7 @@ class Elimination:
     _sink: Cube
     _across: Hypercube
     _place_after: IndexRow  # by node: its edge's place in `across`, or -1
+    _plain: IndexRow  # by node: 1 or 0
     # By node. For each field: the inverse of its pivot, and its potential's column.
     _pivots: Cube
     _ahead: Cube  # [node, row, field]: the rows' terms in the next node's potentials
@@ -51,7 +64,9 @@ class Elimination:
         self._resistance, self._drive, self._sink, self._across = slopes[:4]
         places = np.full(nodes, -1, np.intp)
         places[slopes.crossed] = np.arange(len(slopes.crossed))
-        self._place_after = places
+        plain = np.ones(nodes, np.intp)
+        plain[slopes.crossed] = plain[slopes.crossed + 1] = plain[0] = plain[nodes - 1] = 0
+        self._place_after, self._plain = places, plain
         self._pivots = np.empty((nodes, width, 4 + 2 * width))
         self._ahead = np.empty((nodes, 2 * width, width))
 
@@ -82,35 +97,44 @@ class Elimination:
     @cython.exceptval(check=False)
     def _factorise(self, width: Index) -> Void:
         node: Index
+        for node in range(self._last + 1):
+            if self._plain[node]:
+                self._eliminate(node, width, True)
+            else:
+                self._eliminate(node, width, False)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _eliminate(self, node: Index, width: Index, plain: Flag) -> Void:
         field: Index
         row: Index
         block = cython.declare(Scratch)  # [row, potentials of this node and then of the next]
-        for node in range(self._last + 1):
-            self._load(block, node, width)
+        self._load(block, node, width, plain)
+        for field in range(width):
+            self._pivot(block, node, field, width, plain)
+        ahead: Pointer = cython.address(self._ahead[node, 0, 0])
+        for row in range(2 * width):
             for field in range(width):
-                self._pivot(block, node, field, width)
-            ahead: Pointer = cython.address(self._ahead[node, 0, 0])
-            for row in range(2 * width):
-                for field in range(width):
-                    ahead[row * width + field] = block[(2 * row + 1) * width + field]
+                ahead[row * width + field] = block[(2 * row + 1) * width + field]
 
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _is_held(self, node: Index, field: Index) -> Flag:
-        return (node == 0 or node == self._last) and field < self._held
+    def _is_held(self, node: Index, field: Index, plain: Flag) -> Flag:
+        return not plain and (node == 0 or node == self._last) and field < self._held
 
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _load(self, block: Pointer, node: Index, width: Index) -> Void:
+    def _load(self, block: Pointer, node: Index, width: Index, plain: Flag) -> Void:
         """A node's rows, with the unknowns of the node before it substituted."""
         field: Index
         by: Index
         other: Index
         first: Index = self._first
-        after: Index = self._place_after[node]
-        before: Index = self._place_after[node - 1] if node else -1
+        after: Index = -1 if plain else self._place_after[node]
+        before: Index = -1 if plain or not node else self._place_after[node - 1]
         behind: Pointer = cython.address(self._ahead[max(node - 1, 0), 0, 0])
         for field in range(width):
             balance: Pointer = block + 4 * width * field
@@ -118,23 +142,23 @@ class Elimination:
             for by in range(width):
                 balance[by], balance[width + by] = self._sink[first + field, first + by, node], 0.0
                 law[by] = law[width + by] = 0.0
-                if node < self._last:
+                if plain or node < self._last:
                     law[by] = self._drive[0, first + field, first + by, node]
                     law[width + by] = self._drive[1, first + field, first + by, node]
-                if node:
+                if plain or node:
                     balance[by] += behind[(2 * field + 1) * width + by]
                 if after >= 0:
                     balance[width + by] = self._across[0, first + field, first + by, after]
                 for other in range(width if before >= 0 else 0):
                     slope: float = self._across[1, first + field, first + other, before]
                     balance[by] -= slope * behind[2 * other * width + by]
-                if self._is_held(node, field):
+                if self._is_held(node, field, plain):
                     balance[by], balance[width + by] = by == field, 0.0
 
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _pivot(self, block: Pointer, node: Index, field: Index, width: Index) -> Void:
+    def _pivot(self, block: Pointer, node: Index, field: Index, width: Index, plain: Flag) -> Void:
         """Solve a field's two rows for its potential and flux, by Cramer's rule, and take that
         potential out of all other rows."""
         row: Index
@@ -142,19 +166,22 @@ class Elimination:
         balance: Pointer = block + 4 * width * field
         law: Pointer = balance + 2 * width
         kept: Pointer = cython.address(self._pivots[node, field, 0])
-        outflow: float = not self._is_held(node, field)
-        resistance: float = self._resistance[self._first + field, node] if node < self._last else 1
+        outflow: float = not self._is_held(node, field, plain)
+        has_edge: Flag = plain or node < self._last
+        resistance: float = self._resistance[self._first + field, node] if has_edge else 1
         inverse: float = 1.0 / (resistance * balance[field] - outflow * law[field])
         a, b = inverse * resistance, -inverse * outflow
         c, d = -inverse * law[field], inverse * balance[field]
         kept[0], kept[1], kept[2], kept[3] = a, b, c, d
         for by in range(field + 1, 2 * width):
+            stay_scalar()
             balance[by], law[by] = a * balance[by] + b * law[by], c * balance[by] + d * law[by]
         for row in range(2 * width):
             if row // 2 != field:
                 factor: float = block[2 * width * row + field]
                 kept[4 + row] = factor
                 for by in range(field + 1, 2 * width):
+                    stay_scalar()
                     block[2 * width * row + by] -= factor * balance[by]
 
     @cython.cfunc
@@ -167,7 +194,10 @@ class Elimination:
         for node in range(from_node, self._last + 1):
             for side in range(sides.shape[1]):
                 own: Pointer = cython.address(sides[node, side, 0])
-                self._forward(own, own - step, node, width)
+                if self._plain[node]:
+                    self._forward(own, own - step, node, width, True)
+                else:
+                    self._forward(own, own - step, node, width, False)
         for node in range(self._last - 1, -1, -1):
             for side in range(sides.shape[1]):
                 own = cython.address(sides[node, side, 0])
@@ -176,14 +206,16 @@ class Elimination:
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _forward(self, own: Pointer, behind: Pointer, node: Index, width: Index) -> Void:
+    def _forward(
+        self, own: Pointer, behind: Pointer, node: Index, width: Index, plain: Flag
+    ) -> Void:
         field: Index
         row: Index
         rows = cython.declare(Scratch)
-        before: Index = self._place_after[node - 1] if node else -1
+        before: Index = -1 if plain or not node else self._place_after[node - 1]
         for field in range(width):
             rows[2 * field], rows[2 * field + 1] = own[2 * field], own[2 * field + 1]
-            if node and not self._is_held(node, field):
+            if (plain or node) and not self._is_held(node, field, plain):
                 rows[2 * field] += behind[2 * field + 1]
                 for row in range(width if before >= 0 else 0):
                     slope: float = self._across[1, self._first + field, self._first + row, before]

@@ -34,6 +34,7 @@ class Condensed:
     _terms: Cube
     _necks: IndexTable  # [field, term]: the edge where each term is read
     _motion: Hypercube  # [port, node, given field, row]: the solution's response to each value
+    _shift: Table  # [end, field]: what `follow` follows
     _sums: Cube  # [side of a solve, field, term]
 
     def __init__(self, chain: Chain, ports: Sequence[int]) -> None:
@@ -42,7 +43,7 @@ class Condensed:
         self._terms = self.terms = np.zeros((3, 3, 7))
         self._necks = np.zeros((chain.held, 3), np.intp)
         self._motion = np.empty((len(ports), chain._last + 1, chain.held, 2 * chain.width))
-        self._sums = np.empty((chain.held, chain.held, 3))
+        self._shift, self._sums = np.empty((2, 3)), np.empty((chain.held, chain.held, 3))
 
     def linearise(self) -> None:
         """Find the necks and the tangent, after a solve."""
@@ -89,28 +90,20 @@ class Condensed:
         port: Index
         end: Index
         field: Index
-        given: Index
-        node: Index
         chain: Chain = self._chain
-        state: Table = self._equations._potentials
         size: float = 0.0
         for end in range(2):
             for field in range(3):
-                size = widened(size, values[end, field] - state[field, end * chain._last])
-        chain._step[:, :] = 0.0
+                now: float = self._equations._potentials[field, end * chain._last]
+                self._shift[end, field] = values[end, field] - now
+                size = widened(size, self._shift[end, field])
+        moved: float = 0.0
         for port, end in enumerate(self._ports):
-            for given in range(chain.held):
-                field = chain.first + given
-                change: float = values[end, field] - state[field, end * chain._last]
-                for node in range(chain._last + 1):
-                    for field in range(chain.width):
-                        moved: float = change * self._motion[port, node, given, 2 * field]
-                        chain._step[field, node] += moved
-        for field in range(chain.width):
-            for node in range(chain._last + 1):
-                state[chain.first + field, node] += chain._step[field, node]
-                size = widened(size, chain._step[field, node])
-        self.distance += size
+            if chain.width == 3 and chain.held == 3:
+                moved += self._follow_port(port, end, 3, 3)
+            else:
+                moved += self._follow_port(port, end, chain.width, chain.held)
+        self.distance += widened(size, moved)
 
     def predict(self, other: Equations) -> Array:
         """[term, field]: to first order, the answer of a slightly different problem, which has
@@ -120,6 +113,28 @@ class Condensed:
         chain._fill_residual(other, chain._unknowns, chain._residual, True)
         self._step_from(other, terms)
         return terms[..., 0]
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _follow_port(self, port: Index, end: Index, width: Index, held: Index) -> float:
+        """Returns the largest change."""
+        node: Index
+        field: Index
+        given: Index
+        first: Index = self._chain.first
+        size: float = 0.0
+        for node in range(self._motion.shape[1]):
+            largest: float = 0.0
+            for field in range(width):
+                change: float = 0.0
+                for given in range(held):
+                    shift: float = self._shift[end, first + given]
+                    change += shift * self._motion[port, node, given, 2 * field]
+                self._equations._potentials[first + field, node] += change
+                largest = widened(largest, change)
+            size = max(size, largest)
+        return size
 
     @cython.cfunc
     @cython.exceptval(check=False)
@@ -222,23 +237,25 @@ class Condensed:
     @cython.inline
     @cython.exceptval(check=False)
     def _add_sink_changes(self, steps: Cube, width: Index) -> Void:
+        start: Index
         field: Index
         side: Index
-        for field in range(self._chain.held):
-            left, right = self._necks[field, 0] + 1, self._necks[field, 2] + 1
-            for side in range(steps.shape[1]):
-                self._sums[side, field, 0] += self._change(steps, side, field, 0, left, width)
-                self._sums[side, field, 2] += self._change(
-                    steps, side, field, right, steps.shape[0], width
-                )
+        for start in range(0, steps.shape[0], 128):  # stretches that stay in the cache
+            stop: Index = min(start + 128, steps.shape[0])
+            for field in range(self._chain.held):
+                left: Index = min(self._necks[field, 0] + 1, stop)
+                right: Index = max(self._necks[field, 2] + 1, start)
+                for side in range(steps.shape[1]):
+                    self._sums[side, field, 0] += self._sum(steps, side, field, start, left, width)
+                    self._sums[side, field, 2] += self._sum(steps, side, field, right, stop, width)
 
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _change(
+    def _sum(
         self, steps: Cube, side: Index, field: Index, start: Index, stop: Index, width: Index
     ) -> float:
-        """Of a field's sinks at a range of nodes."""
+        """Of the changes of a field's sinks at a range of nodes."""
         node: Index
         by: Index
         first: Index = self._chain.first

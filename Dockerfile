@@ -3,7 +3,7 @@
 ARG BASE=debian:12-slim
 FROM ${BASE}
 
-COPY setup.cfg setup.py /opt/ddhet/
+COPY README.md setup.cfg setup.py /opt/ddhet/
 COPY launch /opt/ddhet/launch
 COPY ddhet /opt/ddhet/ddhet
 

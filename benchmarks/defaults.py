@@ -50,17 +50,21 @@ class Version:
 
 
 def compared(cases: list, earlier: Version, present: Version) -> list[object]:
-    """The geometric mean and the least of the ratios; and each version's time and errors."""
-    seconds, errors = [], []
+    """The geometric mean and the least of the ratios; each version's time and errors; and the
+    largest difference between their currents on one mesh."""
+    seconds, errors, apart = [], [], []
     for case in cases:
         runs = earlier.solve(case), present.solve(case)
         voltages = min((run["voltage"] for run in runs), key=len)
         exact = present.solve(case, voltages=voltages, nodes=2000 * runs[0]["layers"])["current"]
         seconds.append([run["seconds"] for run in runs])
         errors.append([difference(x["current"][: len(exact)], exact, abs(exact[0])) for x in runs])
+        mesh = {"voltages": voltages, "nodes": 100 * runs[0]["layers"]}
+        theirs, ours = (version.solve(case, **mesh)["current"] for version in (earlier, present))
+        apart.append(difference(ours, theirs, abs(theirs[0])))
     ratios, means = np.divide(*np.transpose(seconds)), np.exp(np.log(seconds).mean(axis=0))
     accuracy = (f"{np.median(own):.1e}, {max(own):.1e}" for own in np.transpose(errors))
-    return [len(cases), means[0] / means[1], ratios.min(), *means, *accuracy]
+    return [len(cases), means[0] / means[1], ratios.min(), *means, *accuracy, max(apart)]
 
 
 def stack_examples() -> list[str]:
@@ -84,7 +88,8 @@ def main() -> None:
         sets = {"examples": stack_examples(), "real cells": list(range(arguments.cells))}
         rows = [[name, *compared(cases, *versions)] for name, cases in sets.items() if cases]
         header = ["devices", "count", "ratio (≥ 5)", "least", "earlier, s", "present, s"]
-        table([*header, "earlier errors: median, worst", "present errors"], rows)
+        header += ["earlier errors: median, worst", "present errors", "on one mesh (≤ 1e-8)"]
+        table(header, rows)
 
         rows = []
         for name in sets["examples"]:

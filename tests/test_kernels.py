@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DATA, difference, python
+from support import DATA, difference, python, summary
 
 import ddhet
 from ddhet.kernels import variant
@@ -103,6 +103,13 @@ def test_petscs_own_solvers_give_the_same_curve(options):
     assert "type: seqbaij" in result.stderr
     found = json.loads(result.stdout)["current_mA_cm2"]
     assert difference(found, usual.current, usual.jsc) < 1e-9
+
+
+@pytest.mark.parametrize("search", ["bt", "cp", "nleqerr"])
+def test_petscs_line_searches_give_the_same_curve(search):
+    found = summary("--voltages", "0,0.3", "--nodes", 200, "-snes_linesearch_type", search)
+    usual = ddhet.jv(ddhet.load("cigs-cds"), [0, 0.3], nodes=200)
+    assert difference(found["current_mA_cm2"], usual.current, usual.jsc) < 1e-9
 
 
 def test_a_resistor_obeys_ohms_law_when_each_cell_drops_a_thousand_kt():

@@ -24,12 +24,15 @@ class Chain:
         unknowns: The vector of the solution.
         residual: The vector that SNES leaves its last residual in.
         step_size: The longest change of a potential in the last Newton step, kT/q.
+        searched: Set this for a line search, whose norms the fluxes would swamp. They then stay
+            zero among the unknowns, and the residual takes them from their laws until `resume`.
     """
 
     equations = cython.declare(Equations, visibility="readonly")
     unknowns: Array = cython.declare(Object, visibility="readonly")
     residual: Array = cython.declare(Object, visibility="readonly")
     step_size = cython.declare(cython.double, visibility="readonly")
+    searched = cython.declare(Flag, visibility="public")
     first = cython.declare(Index, visibility="readonly")
     width = cython.declare(Index, visibility="readonly")
     held = cython.declare(Index, visibility="readonly")
@@ -70,7 +73,8 @@ class Chain:
         self._give_potentials(vector)
         self.equations.evaluate(self.first, self.first + self.width)
         # After the last step it serves one more, with the factors at hand.
-        self._fill_residual(self.equations, vector, out, self.step_size <= self._tolerance)
+        last: Flag = self.step_size <= self._tolerance and not self.searched
+        self._fill_residual(self.equations, vector, out, last)
 
     def factorise(self) -> None:
         """Where the residual was last found."""
@@ -95,6 +99,8 @@ class Chain:
             for node in range(self._last + 1):
                 self._step[field, node] = -direction[self._place(node, field)]
                 size = widened(size, self._step[field, node])
+            for node in range(self._last + 1 if self.searched else 0):
+                direction[self._place(node, field) + 1] = 0.0
         self.step_size = size
         if size <= self._tolerance:
             return
@@ -150,8 +156,10 @@ class Chain:
                 flux, drive, scale = vector[place + 1], at._drive[own, node], scales[own, node]
                 if as_factors:
                     drive *= scale / at._resistance[own, node]
-                out[place] = weight * scale * (at._sink[own, node] + (flux - arriving))
                 out[place + 1] = weight * (scale * flux + drive)
+                if self.searched and not as_factors:
+                    flux, out[place + 1] = -drive / scale, 0.0
+                out[place] = weight * scale * (at._sink[own, node] + (flux - arriving))
                 arriving = flux
             place, scale = self._place(self._last, field), scales[own, self._last - 1]
             out[place] = weight * scale * (at._sink[own, self._last] - arriving)

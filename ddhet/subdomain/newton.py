@@ -58,6 +58,7 @@ class Newton:
         snes.setJacobian(self._linearise, self._operator)
         # Older petsc4py can choose the line search only through the options database.
         configure(snes, prefix, {"snes_linesearch_type": "basic"})
+        self.chain.searched = api.Options(prefix)["snes_linesearch_type"] != "basic"
         snes.setLineSearchPreCheck(self._damp)
         snes.setConvergenceTest(self._test)
         return snes
@@ -71,6 +72,9 @@ class Newton:
             self._snes.solve(None, self._unknowns)
         except petsc().Error as error:
             raise error.__cause__ or error from None  # newer versions wrap even Ctrl-C
+        if self.chain.searched:
+            self.chain.resume()
+            return self.chain.step_size <= tolerance  # a search gives up on a tiny step
         return self._solved
 
     def close(self) -> None:

@@ -5,7 +5,10 @@
 
 # inside FOLDER COMMANDS: run them in that system, in a home folder with a clone of ddhet.
 inside() {
-    [[ -d $1 ]] || { cp -a base "$1" && mount -t proc proc "$1/proc" && mount --rbind /dev "$1/dev"; }
+    if [[ ! -d $1 ]]; then
+        cp -a base "$1"
+        for folder in proc sys dev; do mount --rbind "/$folder" "$1/$folder"; done
+    fi
     chroot "$1" env -i HOME=/root PATH=/usr/sbin:/usr/bin LANG=C.UTF-8 DEBIAN_FRONTEND=noninteractive \
         bash -ec "cd; $2" >/dev/null
 }

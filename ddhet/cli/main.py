@@ -54,8 +54,9 @@ def main(words: Sequence[str] | None = None) -> int:
     except (Exception, SystemExit) as error:
         if comm.rank > 0 and hasattr(error, "raised_on_root"):
             comm.Barrier()  # never passed: the root reports the error, and aborts
-        traceback.print_exc()
+        print(traceback.format_exc(), end="", file=sys.stderr, flush=True)
     if comm.size > 1:
+        time.sleep(0.2)  # or MPICH's launcher may drop what was just printed
         comm.Abort(OTHER)  # the other ranks may be waiting for this one
     return OTHER
 

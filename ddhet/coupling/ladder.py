@@ -13,9 +13,10 @@ import cython
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.kernels.c import INF, Cube, Hypercube, Index, Object, Row, Table, Void
+from ddhet.kernels.c import INF, Cube, Flag, Hypercube, Index, Object, Row, Table, Void
 from ddhet.kernels.elementary import widened
 from ddhet.physics.transport import carry_flux
+from ddhet.subdomain.conservation import bypass
 from ddhet.subdomain.elimination import Elimination
 from ddhet.subdomain.equations import Equations
 from ddhet.subdomain.terms import empty_slopes
@@ -88,8 +89,11 @@ class Ladder:
         self.change, self.through = solution[:, 0, ::2], solution[:-1, 0, 1::2]
         self._sinks, self._carried = np.empty(2 * count), np.empty(2 * count + 1)
 
-    def solve(self, elements: Hypercube) -> float:
-        """Returns the size of the change, which is infinite if the system is singular."""
+    def solve(self, elements: Hypercube, steady: Flag = False) -> float:
+        """Returns the size of the change, which is infinite if the system is singular.
+
+        In a `steady` state each element passes on all the charge that enters it.
+        """
         element: Index
         field: Index
         count: Index = elements.shape[0]
@@ -101,7 +105,14 @@ class Ladder:
                 self._add_element(element, field)
         for field in range(self._width):
             self._solution[0, 0, 2 * field] = self._solution[count, 0, 2 * field] = 0.0
-        self._factors.factorise()
+        self._factors.factorise(steady)
+        for element in range(count if self._factors.conserving else 0):
+            self._factors.conservation.present[element] = bypass(
+                elements[element, 0, 1, 0],
+                elements[element, 0, 2, 0],
+                elements[element, 2, 1, 0],
+                elements[element, 2, 2, 0],
+            )
         self._factors.solve(self._solution)
         size: float = 0.0
         for element in range(count):

@@ -73,7 +73,8 @@ class Relaxation:
         ladder, best, best_round = self._ladders[task[:2]], math.inf, 0
         for number in range(_MAX_NEWTON_ROUNDS if newton and last_field > 0 else _MAX_ROUNDS):
             answers = self._ask(values, task, number)
-            error = _error(ladder.solve(self.interfaces.elements(values, answers.terms)), answers)
+            elements = self.interfaces.elements(values, answers.terms)
+            error = _error(ladder.solve(elements, not task.inertia), answers)
             if not math.isfinite(error):
                 raise Diverged("the interface system is singular")
             watched = self.history is not None or self.residual_tolerance is not None

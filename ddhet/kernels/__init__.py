@@ -22,6 +22,7 @@ SOURCES = (
     "physics.optics.attenuation",
     "subdomain.equations",
     "subdomain.damping",
+    "subdomain.conservation",
     "subdomain.elimination",
     "subdomain.chain",
     "subdomain.condense",

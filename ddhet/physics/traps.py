@@ -127,6 +127,7 @@ class Occupancy:
     _weight: Table  # N, and N vn vp
     _velocity: Table
     _at_reference: Table
+    _ceiling: Table  # on `_boltzmann`, which keeps a level far outside the gap from overflowing
     _shares: Row
     _sigma: Table
     _boltzmann: Cube
@@ -138,6 +139,7 @@ class Occupancy:
         self._places, self._velocity = traps.places, traps.velocity
         self._weight = np.array([traps.density, traps.density * traps.velocity.prod(axis=0)])
         self._at_reference = traps.velocity * traps.at_reference
+        self._ceiling = 1e137 / np.maximum(self._at_reference, 1e-170)
         self._shares, self._sigma = traps.shares, traps.sigma
         self._boltzmann, self._charges = traps.boltzmann, traps.charges
         self._arrival = np.empty((2, len(traps.places)))
@@ -154,10 +156,9 @@ class Occupancy:
         self._sums[:, :] = 0.0
         for level in range(self._shares.shape[0]):
             if self._charges.shape[0] == 1:
-                self._add_transition(level, 0, False)
+                self._add_level(level, False)
             else:
-                self._add_transition(level, 0, True)
-                self._add_transition(level, 1, True)
+                self._add_level(level, True)
         for row in range(3):
             for place in range(self._places.shape[0]):
                 node: Index = self._places[place]
@@ -193,57 +194,64 @@ class Occupancy:
     def _rates(self, level: Index, transition: Index, place: Index) -> Quad:
         sigma_n: float = self._sigma[0, transition]
         sigma_p: float = self._sigma[1, transition]
-        # The bound keeps a level far outside the gap from overflowing.
-        n1: float = min(self._at_reference[0, place] * self._boltzmann[0, transition, level], 1e137)
-        p1: float = min(self._at_reference[1, place] * self._boltzmann[1, transition, level], 1e137)
+        for_n: float = min(self._boltzmann[0, transition, level], self._ceiling[0, place])
+        for_p: float = min(self._boltzmann[1, transition, level], self._ceiling[1, place])
         return (
             sigma_n * self._arrival[0, place],
             sigma_p * self._arrival[1, place],
-            sigma_n * n1,
-            sigma_p * p1,
+            sigma_n * (self._at_reference[0, place] * for_n),
+            sigma_p * (self._at_reference[1, place] * for_p),
         )
 
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _share(self, level: Index, transition: Index, place: Index, amphoteric: Flag) -> Triple:
-        if not amphoteric:
-            return 1.0, 0.0, 0.0
-        other: Quad = self._rates(level, 1 - transition, place)
-        return open_share(self._rates(level, transition, place), other, transition == 1)
+    def _factors(self, level: Index, transition: Index) -> Triple:
+        """σn σp, and the charges when empty and filled; each times the level's share."""
+        share: float = self._shares[level]
+        captures: float = share * self._sigma[0, transition] * self._sigma[1, transition]
+        return captures, share * self._charges[transition, 0], share * self._charges[transition, 1]
 
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _add_transition(self, level: Index, transition: Index, amphoteric: Flag) -> Void:
+    def _add_level(self, level: Index, amphoteric: Flag) -> Void:
         place: Index
-        weight: float = self._shares[level]
-        captures: float = weight * self._sigma[0, transition] * self._sigma[1, transition]
-        when_empty: float = weight * self._charges[transition, 0]
-        when_filled: float = weight * self._charges[transition, 1]
+        of_lower: Triple = self._factors(level, 0)
+        of_upper: Triple = self._factors(level, 1 if amphoteric else 0)
         for place in range(self._places.shape[0]):
-            rates: Quad = self._rates(level, transition, place)
-            share: Triple = self._share(level, transition, place, amphoteric)
-            recombination: Triple = trap_recombination(rates, share)
-            charge: Triple = trap_charge(rates, share, when_empty, when_filled)
-            self._sums[0, place] += captures * recombination[0]
-            self._sums[1, place] += captures * recombination[1]
-            self._sums[2, place] += captures * recombination[2]
-            self._sums[3, place] += charge[0]
-            self._sums[4, place] += charge[1]
-            self._sums[5, place] += charge[2]
+            lower: Quad = self._rates(level, 0, place)
+            if amphoteric:
+                upper: Quad = self._rates(level, 1, place)
+                self._add_transition(place, lower, open_share(lower, upper, False), of_lower)
+                self._add_transition(place, upper, open_share(upper, lower, True), of_upper)
+            else:
+                self._add_transition(place, lower, (1.0, 0.0, 0.0), of_lower)
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _add_transition(self, place: Index, rates: Quad, share: Triple, factors: Triple) -> Void:
+        recombination: Triple = trap_recombination(rates, share)
+        charge: Triple = trap_charge(rates, share, factors[1], factors[2])
+        self._sums[0, place] += factors[0] * recombination[0]
+        self._sums[1, place] += factors[0] * recombination[1]
+        self._sums[2, place] += factors[0] * recombination[2]
+        self._sums[3, place] += charge[0]
+        self._sums[4, place] += charge[1]
+        self._sums[5, place] += charge[2]
 
     @cython.cfunc
     @cython.exceptval(check=False)
     def _steady_slope(self, level: Index, transition: Index, place: Index, by: Index) -> float:
         """Of the charge that one transition holds, in cm^-3."""
-        charge: Triple = trap_charge(
-            self._rates(level, transition, place),
-            self._share(level, transition, place, self._charges.shape[0] == 2),
-            self._charges[transition, 0],
-            self._charges[transition, 1],
-        )
-        return self._weight[0, place] * self._shares[level] * (charge[2] if by else charge[1])
+        rates: Quad = self._rates(level, transition, place)
+        share: Triple = (1.0, 0.0, 0.0)
+        if self._charges.shape[0] == 2:
+            share = open_share(rates, self._rates(level, 1 - transition, place), transition == 1)
+        _, when_empty, when_filled = self._factors(level, transition)
+        charge: Triple = trap_charge(rates, share, when_empty, when_filled)
+        return self._weight[0, place] * (charge[2] if by else charge[1])
 
     @cython.cfunc
     @cython.exceptval(check=False)

@@ -179,7 +179,7 @@ def _current_changes(simulation: Simulation, state: State, variants: Sequence[_V
     points, ladder = [], Ladder(2 * len(answers) - 1, task.fields)
     for case, ((variant, bias), ends) in enumerate(zip(cases, values, strict=True)):
         answers[..., 0] = predicted[:, case]
-        ladder.solve(variant.interfaces.elements(ends, answers))
+        ladder.solve(variant.interfaces.elements(ends, answers), True)
         current = variant.interfaces.current(ladder.node_fluxes())
         points.append(variant.circuit.terminals(bias, current))
     voltage, current = np.subtract(points[1::2], points[::2]).T

@@ -10,6 +10,7 @@ import numpy as np
 from ddhet.arrays import Array
 from ddhet.kernels.c import ConstRow, Cube, Flag, Index, Object, Row, Table, Void
 from ddhet.kernels.elementary import widened
+from ddhet.subdomain.conservation import bypass
 from ddhet.subdomain.damping import damp
 from ddhet.subdomain.elimination import Elimination
 from ddhet.subdomain.equations import Equations
@@ -79,12 +80,12 @@ class Chain:
     def factorise(self) -> None:
         """Where the residual was last found."""
         self.equations.linearise(self.first, self.first + self.width)
-        self._factors.factorise()
+        self._factors.factorise(self.equations._inertia == 0)
 
     def apply_inverse(self, vector: ConstRow, out: Row) -> None:
-        """Of the Jacobian."""
+        """Of the Jacobian, to the residual of `unknowns`."""
         place: Index
-        self._solve(vector, 1.0)
+        self._solve(self.equations, vector, 1.0)
         for place in range(out.shape[0]):
             out[place] = cython.address(self._solution[0, 0, 0])[place]
 
@@ -169,7 +170,8 @@ class Chain:
 
     @cython.cfunc
     @cython.exceptval(check=False)
-    def _solve(self, vector: ConstRow, sign: float) -> Void:
+    def _solve(self, at: Equations, vector: ConstRow, sign: float) -> Void:
+        """For `sign` times the residual of `unknowns` in those equations."""
         node: Index
         field: Index
         for field in range(self.width):
@@ -180,4 +182,20 @@ class Chain:
                 scale: float = self.equations._kept_resistance[self.first + field, edge]
                 self._solution[node, 0, 2 * field] = factor * vector[place] / scale
                 self._solution[node, 0, 2 * field + 1] = factor * vector[place + 1]
+        if self._factors.conserving:
+            self._find_current(at, -sign, self._factors.conservation.present)
         self._factors.solve(self._solution)
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _find_current(self, at: Equations, sign: float, out: Row) -> Void:
+        edge: Index
+        place: Index
+        for edge in range(self._last):
+            place = self._place(edge, 1) + 1
+            out[edge] = sign * (self._unknowns[place + 2] - self._unknowns[place])
+        for place in range(at._crossed.shape[0]):
+            edge = at._crossed[place]
+            out[edge] += sign * bypass(
+                at._sink[1, edge], at._sink[2, edge], at._sink[1, edge + 1], at._sink[2, edge + 1]
+            )

@@ -54,6 +54,8 @@ class Condensed:
         self.distance = chain.step_size
         for field in range(chain.held):
             self._find_necks(field)
+        if chain._factors.conserving:
+            chain._factors.conservation.present[:] = 0.0
         for port, end in enumerate(self._ports):
             motion: Cube = self._motion[port]
             motion[:, :, :] = 0.0
@@ -180,7 +182,7 @@ class Condensed:
         term: Index
         node: Index
         chain: Chain = self._chain
-        chain._solve(chain._residual, -1.0)
+        chain._solve(at, chain._residual, -1.0)
         for field in range(chain.held):
             left: float = 0.0
             right: float = 0.0

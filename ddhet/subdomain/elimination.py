@@ -28,9 +28,12 @@ from ddhet.kernels.c import (
     Void,
     stay_scalar,
 )
+from ddhet.subdomain.conservation import Conservation, row_size
 from ddhet.subdomain.terms import Slopes
 
 MAX_FIELDS = 16  # so that a block fits into a `Scratch`
+# A carrier is cut off where it conducts this much less than what has recombined before.
+_CUT_OFF = cython.declare(cython.double, 1e6)
 
 
 @cython.final
@@ -40,8 +43,13 @@ class Elimination:
 
     The potentials of the first `held` of them are given at both ends, in place of the balances
     there. No flux of the others passes the ends.
+
+    Attributes:
+        conserving: Whether these factors use `conservation`. Fill its `present` before a solve.
     """
 
+    conserving = cython.declare(Flag, visibility="readonly")
+    conservation: Conservation
     _first: Index
     _width: Index
     _held: Index
@@ -72,10 +80,15 @@ class Elimination:
 
     @cython.ccall
     @cython.exceptval(check=False)
-    def factorise(self) -> Void:
-        """The slopes as they are now."""
+    def factorise(self, steady: Flag = False) -> Void:
+        """The slopes as they are now. In a `steady` state the sinks conserve charge."""
+        self.conserving = False
         if self._width == 3:
-            self._factorise(3)
+            if self._factorise(3) and steady:
+                self.conserving = True
+                if self.conservation is None:
+                    self.conservation = Conservation(self._last + 1)
+                self._factorise(3)
         elif self._width == 1:
             self._factorise(1)
         else:
@@ -85,6 +98,8 @@ class Elimination:
     @cython.exceptval(check=False)
     def solve(self, sides: Cube, from_node: Index = 0) -> Void:
         """In place, for right-hand sides as [node, side, row] that are zero before `from_node`."""
+        if self.conserving:
+            self.conservation.begin_solve()
         if self._width == 3:
             self._solve(sides, from_node, 3)
         elif self._width == 1:
@@ -95,13 +110,22 @@ class Elimination:
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _factorise(self, width: Index) -> Void:
+    def _factorise(self, width: Index) -> Flag:
+        """Returns whether, beyond some recombination, both carriers are cut off."""
         node: Index
+        recombined: float = 0.0
+        cut_n = cut_p = 0.0
         for node in range(self._last + 1):
-            if self._plain[node]:
+            if self._plain[node] and not self.conserving:
                 self._eliminate(node, width, True)
             else:
                 self._eliminate(node, width, False)
+            if width == 3 and 0 < node < self._last:
+                # From the holes' term in the electrons' column, and the inverses of both pivots.
+                recombined = max(recombined, abs(self._pivots[node, 1, 8]))
+                cut_n = max(cut_n, recombined * abs(self._pivots[node, 1, 0]))
+                cut_p = max(cut_p, recombined * abs(self._pivots[node, 2, 0]))
+        return min(cut_n, cut_p) > _CUT_OFF
 
     @cython.cfunc
     @cython.inline
@@ -111,12 +135,29 @@ class Elimination:
         row: Index
         block = cython.declare(Scratch)  # [row, potentials of this node and then of the next]
         self._load(block, node, width, plain)
-        for field in range(width):
-            self._pivot(block, node, field, width, plain)
+        if not plain and self.conserving and node < self._last:
+            self._pivot_conserving(block, node)
+        else:
+            for field in range(width):
+                self._pivot(block, node, field, width, plain)
         ahead: Pointer = cython.address(self._ahead[node, 0, 0])
         for row in range(2 * width):
             for field in range(width):
                 ahead[row * width + field] = block[(2 * row + 1) * width + field]
+
+    @cython.cfunc
+    @cython.exceptval(check=False)
+    def _pivot_conserving(self, block: Pointer, node: Index) -> Void:
+        electrons, holes = row_size(block + 12, 0, 3), row_size(block + 24, 0, 3)
+        if self._place_after[node] >= 0:
+            self.conservation.cross(node, self._across, self._place_after[node])
+        self._pivot(block, node, 0, 3, False)
+        self._pivot(block, node, 1, 3, False)
+        self.conservation.mend_balance(block, node, holes)
+        self._pivot(block, node, 2, 3, False)
+        drive: float = abs(self._drive[0, 1, 1, node]) + abs(self._drive[1, 1, 1, node])
+        conductance: float = drive / self._resistance[1, node]
+        self.conservation.mend_flux(block, node, min(electrons, conductance))
 
     @cython.cfunc
     @cython.inline
@@ -194,10 +235,10 @@ class Elimination:
         for node in range(from_node, self._last + 1):
             for side in range(sides.shape[1]):
                 own: Pointer = cython.address(sides[node, side, 0])
-                if self._plain[node]:
-                    self._forward(own, own - step, node, width, True)
+                if self._plain[node] and not self.conserving:
+                    self._forward(own, own - step, node, side, width, True)
                 else:
-                    self._forward(own, own - step, node, width, False)
+                    self._forward(own, own - step, node, side, width, False)
         for node in range(self._last - 1, -1, -1):
             for side in range(sides.shape[1]):
                 own = cython.address(sides[node, side, 0])
@@ -207,7 +248,7 @@ class Elimination:
     @cython.inline
     @cython.exceptval(check=False)
     def _forward(
-        self, own: Pointer, behind: Pointer, node: Index, width: Index, plain: Flag
+        self, own: Pointer, behind: Pointer, node: Index, side: Index, width: Index, plain: Flag
     ) -> Void:
         field: Index
         row: Index
@@ -220,7 +261,10 @@ class Elimination:
                 for row in range(width if before >= 0 else 0):
                     slope: float = self._across[1, self._first + field, self._first + row, before]
                     rows[2 * field] -= slope * behind[2 * row]
+        conserving: Flag = not plain and self.conserving and node < self._last
         for field in range(width):
+            if conserving and field == 2:
+                self.conservation.solve_balance(rows, node, side)
             kept: Pointer = cython.address(self._pivots[node, field, 0])
             balance, law = rows[2 * field], rows[2 * field + 1]
             rows[2 * field] = kept[0] * balance + kept[1] * law
@@ -228,6 +272,8 @@ class Elimination:
             for row in range(2 * width):
                 if row // 2 != field:
                     rows[row] -= kept[4 + row] * rows[2 * field]
+        if conserving:
+            self.conservation.solve_flux(rows, node, side)
         for row in range(2 * width):
             own[row] = rows[row]
 

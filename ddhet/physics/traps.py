@@ -191,16 +191,24 @@ class Occupancy:
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _rates(self, level: Index, transition: Index, place: Index) -> Quad:
-        sigma_n: float = self._sigma[0, transition]
-        sigma_p: float = self._sigma[1, transition]
-        for_n: float = min(self._boltzmann[0, transition, level], self._ceiling[0, place])
-        for_p: float = min(self._boltzmann[1, transition, level], self._ceiling[1, place])
+    def _step(self, level: Index, transition: Index) -> Quad:
+        """σn, σp, and n1 and p1 over those at the reference."""
         return (
-            sigma_n * self._arrival[0, place],
-            sigma_p * self._arrival[1, place],
-            sigma_n * (self._at_reference[0, place] * for_n),
-            sigma_p * (self._at_reference[1, place] * for_p),
+            self._sigma[0, transition],
+            self._sigma[1, transition],
+            self._boltzmann[0, transition, level],
+            self._boltzmann[1, transition, level],
+        )
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _rates(self, step: Quad, place: Index) -> Quad:
+        return (
+            step[0] * self._arrival[0, place],
+            step[1] * self._arrival[1, place],
+            step[0] * (self._at_reference[0, place] * min(step[2], self._ceiling[0, place])),
+            step[1] * (self._at_reference[1, place] * min(step[3], self._ceiling[1, place])),
         )
 
     @cython.cfunc
@@ -217,12 +225,16 @@ class Occupancy:
     @cython.exceptval(check=False)
     def _add_level(self, level: Index, amphoteric: Flag) -> Void:
         place: Index
+        last: Index = 1 if amphoteric else 0
+        # These are read before the loop, which can then use vector instructions.
+        first_step: Quad = self._step(level, 0)
+        last_step: Quad = self._step(level, last)
         of_lower: Triple = self._factors(level, 0)
-        of_upper: Triple = self._factors(level, 1 if amphoteric else 0)
+        of_upper: Triple = self._factors(level, last)
         for place in range(self._places.shape[0]):
-            lower: Quad = self._rates(level, 0, place)
+            lower: Quad = self._rates(first_step, place)
             if amphoteric:
-                upper: Quad = self._rates(level, 1, place)
+                upper: Quad = self._rates(last_step, place)
                 self._add_transition(place, lower, open_share(lower, upper, False), of_lower)
                 self._add_transition(place, upper, open_share(upper, lower, True), of_upper)
             else:
@@ -245,10 +257,12 @@ class Occupancy:
     @cython.exceptval(check=False)
     def _steady_slope(self, level: Index, transition: Index, place: Index, by: Index) -> float:
         """Of the charge that one transition holds, in cm^-3."""
-        rates: Quad = self._rates(level, transition, place)
+        rates: Quad = self._rates(self._step(level, transition), place)
         share: Triple = (1.0, 0.0, 0.0)
         if self._charges.shape[0] == 2:
-            share = open_share(rates, self._rates(level, 1 - transition, place), transition == 1)
+            share = open_share(
+                rates, self._rates(self._step(level, 1 - transition), place), transition == 1
+            )
         _, when_empty, when_filled = self._factors(level, transition)
         charge: Triple = trap_charge(rates, share, when_empty, when_filled)
         return self._weight[0, place] * (charge[2] if by else charge[1])
@@ -259,8 +273,8 @@ class Occupancy:
         by: Index
         node: Index = self._places[place]
         last: Index = self._charges.shape[0] - 1
-        lower: Quad = self._rates(level, 0, place)
-        upper: Quad = self._rates(level, last, place) if last else (0.0, 0.0, 0.0, 0.0)
+        lower: Quad = self._rates(self._step(level, 0), place)
+        upper: Quad = self._rates(self._step(level, last), place) if last else (0.0, 0.0, 0.0, 0.0)
         gain: Phasor = lower[0] + lower[3] + signal
         down: float = lower[1] + lower[2]
         up: float = upper[0] + upper[3]

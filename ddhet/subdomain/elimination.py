@@ -32,8 +32,8 @@ from ddhet.subdomain.conservation import Conservation, row_size
 from ddhet.subdomain.terms import Slopes
 
 MAX_FIELDS = 16  # so that a block fits into a `Scratch`
-# A carrier is cut off where it conducts this much less than what has recombined before.
-_CUT_OFF = cython.declare(cython.double, 1e6)
+# A carrier is cut off by an edge that conducts less than this part of an earlier recombination.
+_CUT_OFF = cython.declare(cython.double, 1e-6)
 
 
 @cython.final
@@ -114,18 +114,25 @@ class Elimination:
         """Returns whether, beyond some recombination, both carriers are cut off."""
         node: Index
         recombined: float = 0.0
-        cut_n = cut_p = 0.0
+        cut_n: Flag = False
+        cut_p: Flag = False
         for node in range(self._last + 1):
             if self._plain[node] and not self.conserving:
                 self._eliminate(node, width, True)
             else:
                 self._eliminate(node, width, False)
             if width == 3 and 0 < node < self._last:
-                # From the holes' term in the electrons' column, and the inverses of both pivots.
-                recombined = max(recombined, abs(self._pivots[node, 1, 8]))
-                cut_n = max(cut_n, recombined * abs(self._pivots[node, 1, 0]))
-                cut_p = max(cut_p, recombined * abs(self._pivots[node, 2, 0]))
-        return min(cut_n, cut_p) > _CUT_OFF
+                recombined = max(recombined, abs(self._pivots[node, 1, 8]))  # ∂(holes' row)/∂φn
+                cut_n |= self._conductance(1, node) < _CUT_OFF * recombined
+                cut_p |= self._conductance(2, node) < _CUT_OFF * recombined
+        return cut_n and cut_p
+
+    @cython.cfunc
+    @cython.inline
+    @cython.exceptval(check=False)
+    def _conductance(self, field: Index, edge: Index) -> float:
+        by_tail, by_head = self._drive[0, field, field, edge], self._drive[1, field, field, edge]
+        return (abs(by_tail) + abs(by_head)) / self._resistance[field, edge]
 
     @cython.cfunc
     @cython.inline
@@ -155,9 +162,7 @@ class Elimination:
         self._pivot(block, node, 1, 3, False)
         self.conservation.mend_balance(block, node, holes)
         self._pivot(block, node, 2, 3, False)
-        drive: float = abs(self._drive[0, 1, 1, node]) + abs(self._drive[1, 1, 1, node])
-        conductance: float = drive / self._resistance[1, node]
-        self.conservation.mend_flux(block, node, min(electrons, conductance))
+        self.conservation.mend_flux(block, node, min(electrons, self._conductance(1, node)))
 
     @cython.cfunc
     @cython.inline

@@ -255,6 +255,44 @@ def test_ladder_keeps_leaks_beside_conductances_1e60_larger(seed):
     assert np.isfinite(balance.node_fluxes()).all()
 
 
+def solved_exactly(rows):
+    """Gauss and Jordan's elimination of an augmented matrix of fractions."""
+    for column in range(len(rows)):
+        pivot = rows[column] / rows[column, column]
+        rows = rows - np.outer(rows[:, column], pivot)
+        rows[column] = pivot
+    return rows[:, -1].astype(float)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_ladder_finds_the_level_of_an_island_that_leaks_1e_30_of_what_recombines(seed):
+    random, count = np.random.default_rng(seed), 6
+    conductance = 10 ** random.uniform(-3, 10, (count, 3))
+    conductance[[0, -1], 1:] = 10 ** random.uniform(-33, -27, (2, 2))
+    conductance[:, 1] *= -1  # electrons flow toward a higher φn
+    recombination, generation = random.uniform(0.5, 2, (2, count, 1))
+    recombination[0] = generation[0] = 0
+    elements = np.zeros((count, 3, 3, 7))
+    for field in range(3):
+        elements[:, THROUGH, field, 1 + field] = conductance[:, field]
+        elements[:, THROUGH, field, 4 + field] = -conductance[:, field]
+    elements[:, LEFT_SINK, 0, 1:4] = [2, -1, -1]
+    elements[:, LEFT_SINK, 1:, 0] = -generation
+    elements[:, LEFT_SINK, 1:, 2], elements[:, LEFT_SINK, 1:, 3] = -recombination, recombination
+
+    exact = np.vectorize(Fraction)(elements)
+    rows = np.full((3 * count + 3, 3 * count + 4), Fraction(0))
+    for start, (sink, through, _) in zip(range(0, 3 * count, 3), exact, strict=True):
+        rows[start : start + 6, start : start + 6] += np.vstack([sink + through, -through])[:, 1:]
+        rows[start : start + 3, -1] -= sink[:, 0]
+    inner = list(range(3, 3 * count))
+    expected = solved_exactly(rows[inner][:, [*inner, -1]])
+
+    balance = Ladder(count, slice(0, 3))
+    balance.solve(elements, steady=True)
+    assert balance.change[1:-1].ravel() == pytest.approx(expected, abs=1e-12)
+
+
 def test_storage_terms_match_differences():
     model, random = stack_model(), np.random.default_rng(3)
     state = random.normal(size=(3, len(model.graph.volume)))

@@ -170,3 +170,22 @@ def test_every_cell_has_exactly_one_owner(nodes, ranks):
     assert [index for share in shares for index in share] == list(range(len(parts)))
     assert len(shares) == ranks
     assert max(map(len, shares)) == -(-len(parts) // ranks)
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="needs two cores")
+def test_two_workers_on_two_cores_get_one_each_and_give_it_back():
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    script = f"""
+import os, ddhet.parallel.job as job
+os.sched_setaffinity(0, {cores})
+class Member:
+    def cores(self): return sorted(os.sched_getaffinity(0))
+    def close(self): pass
+comm, shares = job.world(), [range(0), range(1), range(1, 2)]
+during = job.with_team(comm, shares, "ab", lambda _: Member(), lambda team: team.ask("cores"))
+after = comm.gather(Member().cores())
+if after: print([during, after])
+"""
+    during, after = json.loads(python("-c", script, ranks=3).stdout)
+    assert during == [cores[:1], cores[1:]]
+    assert after == [cores] * 3

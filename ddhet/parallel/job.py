@@ -10,7 +10,7 @@ from ddhet.coupling.team import Team
 from ddhet.parallel.crew import Crew
 from ddhet.parallel.launcher import refuse_separate_copies
 from ddhet.parallel.messages import RankTeam, serve
-from ddhet.parallel.waiting import rest_until, spare_cores
+from ddhet.parallel.waiting import rest_until, sharing_cores
 
 T = TypeVar("T")
 
@@ -51,8 +51,6 @@ def with_team(
     """Build each rank's subdomains and let the root do `work` with them."""
     comm = comm.Dup()  # keeps these messages apart from the caller's
     crew = Crew(shares[comm.rank], names, build)
-    # With one rank too many, only the root naps: the scheduler then keeps the others apart.
-    naps = comm.size > 1 and spare_cores(comm) < (-1 if comm.rank else 0)
 
     def lead() -> T:
         team = RankTeam(comm, shares, crew, naps)
@@ -62,9 +60,10 @@ def with_team(
             team.dismiss()
 
     try:
-        if comm.rank > 0 and shares[comm.rank]:
-            serve(comm, crew, len(shares[comm.rank]), naps)
-        return on_root(comm, lead)
+        with sharing_cores(comm, bool(shares[comm.rank])) as naps:
+            if comm.rank > 0 and shares[comm.rank]:
+                serve(comm, crew, len(shares[comm.rank]), naps)
+            return on_root(comm, lead)
     finally:
         crew.close()
         comm.Free()

@@ -123,16 +123,16 @@ class Elimination:
                 self._eliminate(node, width, False)
             if width == 3 and 0 < node < self._last:
                 recombined = max(recombined, abs(self._pivots[node, 1, 8]))  # ∂(holes' row)/∂φn
-                cut_n |= self._conductance(1, node) < _CUT_OFF * recombined
-                cut_p |= self._conductance(2, node) < _CUT_OFF * recombined
+                cut_n |= self._pull(1, node) < _CUT_OFF * recombined * self._resistance[1, node]
+                cut_p |= self._pull(2, node) < _CUT_OFF * recombined * self._resistance[2, node]
         return cut_n and cut_p
 
     @cython.cfunc
     @cython.inline
     @cython.exceptval(check=False)
-    def _conductance(self, field: Index, edge: Index) -> float:
-        by_tail, by_head = self._drive[0, field, field, edge], self._drive[1, field, field, edge]
-        return (abs(by_tail) + abs(by_head)) / self._resistance[field, edge]
+    def _pull(self, field: Index, edge: Index) -> float:
+        """An edge's conductance times its resistance."""
+        return abs(self._drive[0, field, field, edge]) + abs(self._drive[1, field, field, edge])
 
     @cython.cfunc
     @cython.inline
@@ -162,7 +162,8 @@ class Elimination:
         self._pivot(block, node, 1, 3, False)
         self.conservation.mend_balance(block, node, holes)
         self._pivot(block, node, 2, 3, False)
-        self.conservation.mend_flux(block, node, min(electrons, self._conductance(1, node)))
+        conductance: float = self._pull(1, node) / self._resistance[1, node]
+        self.conservation.mend_flux(block, node, min(electrons, conductance))
 
     @cython.cfunc
     @cython.inline

@@ -1,7 +1,8 @@
 """What all parts of a device share: checked quantities, and a form as nested tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import MISSING, dataclass, fields
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import MISSING, Field, dataclass, fields
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
@@ -34,6 +35,10 @@ def alternatives(key: str) -> tuple[str, ...]:
     return next((group for group in ALTERNATIVES if key in group), (key,))
 
 
+# Sensitivities and batches build many devices.
+_fields: Callable[[type], tuple[Field[Any], ...]] = functools.cache(fields)
+
+
 def settle(part: object, key: str, value: object) -> None:
     """Store the checked form of a value while a frozen part is being built."""
     object.__setattr__(part, key, value)
@@ -48,12 +53,12 @@ class Part:
 
     def _read_quantities(self, *, besides: Sequence[str] = ()) -> None:
         """Check the quantities, and bring them to their bare units."""
-        given = {field.name: getattr(self, field.name) for field in fields(self)}
+        given = {field.name: getattr(self, field.name) for field in _fields(type(self))}
         for group in ALTERNATIVES:
             stated = [key for key in group if given.get(key) is not None]
             if len(stated) > 1:
                 raise DeviceError(f"{' and '.join(stated)} contradict each other; keep one of them")
-        for field in fields(self):
+        for field in _fields(type(self)):
             key, left_open = field.name, given[field.name] is None and field.default is None
             if key in self._QUANTITIES and not left_open and key not in besides:
                 settle(self, key, self._QUANTITIES[key].read(key, given[key]))
@@ -61,7 +66,7 @@ class Part:
 
 def keys_of(kind: type[Part]) -> list[str]:
     """The keys of a part's table."""
-    return [_IN_FILES.get(field.name, field.name) for field in fields(kind)]
+    return [_IN_FILES.get(field.name, field.name) for field in _fields(kind)]
 
 
 def keyed(entry: object, keys: Sequence[str], header: str) -> Table:
@@ -92,7 +97,7 @@ def built(kind: type[P], given: object) -> P:
     keys = keys_of(kind)
     table = keyed(given, keys, f"{{ {keys[0]} = ... }}")
     arguments = {}
-    for key, field in zip(keys, fields(kind), strict=True):
+    for key, field in zip(keys, _fields(kind), strict=True):
         if key in table:
             arguments[field.name] = table[key]
         elif field.default is MISSING and field.default_factory is MISSING:
@@ -123,7 +128,7 @@ def table_of(part: Part, implied: Mapping[str, object] | None = None) -> Table:
 
 
 def _stated(part: Part) -> Iterator[tuple[str, Any]]:
-    for field in fields(part):
+    for field in _fields(type(part)):
         if (value := getattr(part, field.name)) is not None and value != ():
             yield field.name, value
 

@@ -1,5 +1,7 @@
 """Node positions in one layer, dense where the solution is expected to bend."""
 
+import functools
+
 import numpy as np
 
 from ddhet.arrays import Array
@@ -17,17 +19,26 @@ def graded(
         screening: Within `reach` of a face, the spacing is also kept to a part of this length.
         steps: [start, end or weight; step]: stretches inside the layer to grade toward as well.
     """
-    depth = core * np.expm1(np.linspace(0, np.log1p(0.5 * thickness / core), _SAMPLES))
-    # The number of cells up to each depth, but for a factor. The weights are those that gave
-    # the smallest errors in J over many random cells.
-    share = np.log1p(depth / core) + 6 * depth / thickness
-    share += 0.5 * (reach / screening) * np.arctan(depth / reach)
+    depth, share = _cells_to_the_middle(thickness, core, screening, reach)
     if steps.size:
         depth = np.append(depth, thickness - depth[-2::-1])
         depth, share = _with_steps(depth, np.append(share, 2 * share[-1] - share[-2::-1]), steps)
         return np.interp(np.linspace(share[0], share[-1], nodes), share, depth)
     half = np.interp(np.linspace(0, 2 * share[-1], nodes)[: (nodes + 1) // 2], share, depth)
     return np.concatenate([half, thickness - half[: nodes // 2][::-1]])
+
+
+@functools.lru_cache(maxsize=64)
+def _cells_to_the_middle(
+    thickness: float, core: float, screening: float, reach: float
+) -> tuple[Array, Array]:
+    """Depths, and the number of cells up to each, but for a factor.
+
+    The weights are those that gave the smallest errors in J over many random cells.
+    """
+    depth = core * np.expm1(np.linspace(0, np.log1p(0.5 * thickness / core), _SAMPLES))
+    share = np.log1p(depth / core) + 6 * depth / thickness
+    return depth, share + 0.5 * (reach / screening) * np.arctan(depth / reach)
 
 
 def _with_steps(depth: Array, share: Array, steps: Array) -> tuple[Array, Array]:

@@ -21,7 +21,7 @@ from ddhet.device.quantities import Quantity
 from ddhet.device.schema import OFFSETS
 from ddhet.device.spelling import located, shown
 from ddhet.device.stack import Device, anode_side, facing, transport_law
-from ddhet.device.tables import to_table
+from ddhet.device.tables import from_table, to_table
 from ddhet.errors import DeviceError
 from ddhet.physics.junctions import band_offsets, with_defaults_stated
 from ddhet.physics.medium import thermal_voltage
@@ -96,7 +96,7 @@ def parameters(device: Device, keys: Sequence[str]) -> list[Parameter]:
         for index, interface in enumerate(device.interfaces)
     ]
     fixed = replace(device, interfaces=interfaces, anode=anode_side(device), voltages=None)
-    found = []
+    table, found = to_table(fixed), []
     for key, (name, value, quantity) in stated_numbers(device, keys).items():
         step = _RELATIVE_STEP * (abs(value) or _SMALL.get(quantity.unit, 1.0))
         if quantity.unit in ("eV", "V"):
@@ -104,7 +104,7 @@ def parameters(device: Device, keys: Sequence[str]) -> list[Parameter]:
         elif name == "temperature":
             step /= 100  # it moves every potential, which is some 200 kT/q
         low, high = max(value - step, quantity.lowest), min(value + step, quantity.highest)
-        nudged = fixed.with_values({key: low}), fixed.with_values({key: high})
+        nudged = from_table(table, {key: low}), from_table(table, {key: high})
         found.append(Parameter(key, value, quantity.unit, high - low, nudged))
     return found
 

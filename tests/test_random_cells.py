@@ -1,5 +1,6 @@
 """Seeded random cells, and one cell for each way in which they have been hard to solve."""
 
+import numpy as np
 import pytest
 from random_cells import FAMILIES, random_cell
 from support import difference
@@ -73,3 +74,17 @@ def test_a_floating_base_in_a_wide_gap_settles_where_symmetry_puts_it(method):
     level = forward.profiles["last_bias"].efp[150]
     assert -0.2 < level < 0
     assert reverse.profiles["last_bias"].efp[149] == pytest.approx(0.5 + level, abs=1e-8)
+
+
+@pytest.mark.parametrize("method", ["coupled", "monolithic"])
+def test_a_lit_absorber_between_insulators_settles_where_symmetry_puts_it(method):
+    # Each barrier of 2 eV leaks some 1e-30 of what recombines. Reversing the bias must mirror it.
+    absorber = ddhet.Layer(material="GaAs", thickness=0.3, doping=-1e16, generation=1e21)
+    shell = ddhet.Layer(material="GaAs", thickness=0.05, doping=0, bandgap=5.4, affinity=2.07)
+    device = ddhet.Device([shell, absorber, shell])
+    forward, reverse = (
+        ddhet.jv(device, [v], method=method, nodes=300).profiles["last_bias"] for v in (0.5, -0.5)
+    )
+    inside = forward.layer == 1
+    assert reverse.efn[inside][::-1] == pytest.approx(forward.efn[inside] + 0.5, abs=1e-7)
+    assert np.ptp(forward.efn[inside]) < 0.01 < np.min(forward.efn[inside] - forward.efp[inside])

@@ -10,7 +10,8 @@ import ddhet
 
 def main() -> None:
     rows: list[list[object]] = []
-    for path in sorted((HERE.parent / "tests" / "data").glob("*/*.toml")):
+    data = HERE.parent / "tests" / "data"
+    for path in sorted([*data.glob("reference/*.toml"), *data.glob("hard/*.toml")]):
         if not path.with_suffix(".json").exists():
             continue
         expected = json.loads(path.with_suffix(".json").read_text())

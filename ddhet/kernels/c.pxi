@@ -41,6 +41,7 @@ cdef extern from *:
 
     #define ddhet_stay_scalar() __asm__ volatile("")
     """
+    void prefetch "__builtin_prefetch"(const double* address) noexcept nogil
     void stay_scalar "ddhet_stay_scalar"() noexcept nogil
     const double INF "INFINITY"
     const double SHIFT "6755399441055744.0"

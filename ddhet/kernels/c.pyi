@@ -33,3 +33,4 @@ def isfinite(x: float) -> bool: ...
 def power_of_two(shifted: float) -> float: ...  # 2^k, given k + SHIFT
 def binary_exponent(x: float) -> float: ...  # floor(log2 x), for a positive x
 def stay_scalar() -> None: ...  # for a loop so short that vector instructions only wait on memory
+def prefetch(address: Pointer) -> None: ...  # into the cache; any address is harmless

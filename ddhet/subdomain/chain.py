@@ -8,7 +8,7 @@ import cython
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.kernels.c import ConstRow, Cube, Flag, Index, Object, Row, Table, Void
+from ddhet.kernels.c import ConstRow, Cube, Flag, Index, Object, Pointer, Row, Table, Void
 from ddhet.kernels.elementary import widened
 from ddhet.subdomain.conservation import bypass
 from ddhet.subdomain.damping import damp
@@ -41,6 +41,7 @@ class Chain:
     _tolerance: float
     _factors: Elimination
     _weights: Row
+    _inverse_weights: Row
     _unknowns: Row
     _residual: Row
     _solution: Cube  # of the last `_solve`
@@ -50,6 +51,7 @@ class Chain:
         """`weights` are further factors on each field's rows."""
         nodes = equations.terms.sink.shape[1]
         self.equations, self._weights, self._last = equations, weights, nodes - 1
+        self._inverse_weights = 1 / weights
         self.first, self.width = fields.start, fields.stop - fields.start
         self.held = min(self.width, 3 - self.first)
         self._factors = Elimination(equations.slopes, self.first, self.width, self.held)
@@ -86,8 +88,9 @@ class Chain:
         """Of the Jacobian, to the residual of `unknowns`."""
         place: Index
         self._solve(self.equations, vector, 1.0)
+        solution: Pointer = cython.address(self._solution[0, 0, 0])
         for place in range(out.shape[0]):
-            out[place] = cython.address(self._solution[0, 0, 0])[place]
+            out[place] = solution[place]
 
     def damp_step(self, vector: ConstRow, direction: Row) -> None:
         """Damp the potentials' part of a direction that is about to be subtracted."""
@@ -126,8 +129,8 @@ class Chain:
     def _take_potentials(self) -> Void:
         node: Index
         field: Index
-        for field in range(self.width):
-            for node in range(self._last + 1):
+        for node in range(self._last + 1):
+            for field in range(self.width):
                 potential: float = self.equations._potentials[self.first + field, node]
                 self._unknowns[self._place(node, field)] = potential
 
@@ -136,8 +139,8 @@ class Chain:
     def _give_potentials(self, vector: ConstRow) -> Void:
         node: Index
         field: Index
-        for field in range(self.width):
-            for node in range(self._last + 1):
+        for node in range(self._last + 1):
+            for field in range(self.width):
                 potential: float = vector[self._place(node, field)]
                 self.equations._potentials[self.first + field, node] = potential
 
@@ -174,11 +177,11 @@ class Chain:
         """For `sign` times the residual of `unknowns` in those equations."""
         node: Index
         field: Index
-        for field in range(self.width):
-            factor: float = sign / self._weights[field]
-            for node in range(self._last + 1):
+        for node in range(self._last + 1):
+            edge: Index = min(node, self._last - 1)
+            for field in range(self.width):
                 place: Index = self._place(node, field)
-                edge: Index = min(node, self._last - 1)
+                factor: float = sign * self._inverse_weights[field]
                 scale: float = self.equations._kept_resistance[self.first + field, edge]
                 self._solution[node, 0, 2 * field] = factor * vector[place] / scale
                 self._solution[node, 0, 2 * field + 1] = factor * vector[place + 1]

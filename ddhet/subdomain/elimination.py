@@ -26,6 +26,7 @@ from ddhet.kernels.c import (
     Scratch,
     Table,
     Void,
+    prefetch,
     stay_scalar,
 )
 from ddhet.subdomain.conservation import Conservation, row_size
@@ -34,6 +35,24 @@ from ddhet.subdomain.terms import Slopes
 MAX_FIELDS = 16  # so that a block fits into a `Scratch`
 # A carrier is cut off by an edge that conducts less than this part of an earlier recombination.
 _CUT_OFF = cython.declare(cython.double, 1e-6)
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _fetch_ahead(own: Pointer, size: Index, direction: Index) -> Void:
+    """Ask memory for the `size` entries of a node soon to come, or a long chain waits for them."""
+    line: Index
+    for line in range(0, size, 8):
+        prefetch(own + 24 * direction * size + line)
+
+
+@cython.cfunc
+@cython.inline
+@cython.exceptval(check=False)
+def _kept_at(row: Index, field: Index) -> Index:
+    """Where a field keeps its factor on another field's row: after its pivot, with no gap."""
+    return 4 + row if row < 2 * field else 2 + row
 
 
 @cython.final
@@ -75,7 +94,7 @@ class Elimination:
         plain = np.ones(nodes, np.intp)
         plain[slopes.crossed] = plain[slopes.crossed + 1] = plain[0] = plain[nodes - 1] = 0
         self._place_after, self._plain = places, plain
-        self._pivots = np.empty((nodes, width, 4 + 2 * width))
+        self._pivots = np.empty((nodes, width, 2 + 2 * width))
         self._ahead = np.empty((nodes, 2 * width, width))
 
     @cython.ccall
@@ -122,7 +141,8 @@ class Elimination:
             else:
                 self._eliminate(node, width, False)
             if width == 3 and 0 < node < self._last:
-                recombined = max(recombined, abs(self._pivots[node, 1, 8]))  # ∂(holes' row)/∂φn
+                by_phi_n: float = self._pivots[node, 1, _kept_at(4, 1)]  # of the holes' balance
+                recombined = max(recombined, abs(by_phi_n))
                 cut_n |= self._pull(1, node) < _CUT_OFF * recombined * self._resistance[1, node]
                 cut_p |= self._pull(2, node) < _CUT_OFF * recombined * self._resistance[2, node]
         return cut_n and cut_p
@@ -226,7 +246,7 @@ class Elimination:
         for row in range(2 * width):
             if row // 2 != field:
                 factor: float = block[2 * width * row + field]
-                kept[4 + row] = factor
+                kept[_kept_at(row, field)] = factor
                 for by in range(field + 1, 2 * width):
                     stay_scalar()
                     block[2 * width * row + by] -= factor * balance[by]
@@ -239,6 +259,8 @@ class Elimination:
         side: Index
         step: Index = sides.shape[1] * 2 * width
         for node in range(from_node, self._last + 1):
+            _fetch_ahead(cython.address(self._pivots[node, 0, 0]), width * (2 + 2 * width), 1)
+            _fetch_ahead(cython.address(sides[node, 0, 0]), step, 1)
             for side in range(sides.shape[1]):
                 own: Pointer = cython.address(sides[node, side, 0])
                 if self._plain[node] and not self.conserving:
@@ -246,6 +268,8 @@ class Elimination:
                 else:
                     self._forward(own, own - step, node, side, width, False)
         for node in range(self._last - 1, -1, -1):
+            _fetch_ahead(cython.address(self._ahead[node, 0, 0]), 2 * width * width, -1)
+            _fetch_ahead(cython.address(sides[node, 0, 0]), step, -1)
             for side in range(sides.shape[1]):
                 own = cython.address(sides[node, side, 0])
                 self._backward(own, own + step, node, width)
@@ -277,7 +301,7 @@ class Elimination:
             rows[2 * field + 1] = kept[2] * balance + kept[3] * law
             for row in range(2 * width):
                 if row // 2 != field:
-                    rows[row] -= kept[4 + row] * rows[2 * field]
+                    rows[row] -= kept[_kept_at(row, field)] * rows[2 * field]
         if conserving:
             self.conservation.solve_flux(rows, node, side)
         for row in range(2 * width):

@@ -70,7 +70,7 @@ def configure(solver: Any, prefix: str, defaults: Mapping[str, str]) -> None:
     api = petsc()
     options = api.Options()
     given = options.getAll()
-    shared = {name: value for name, value in given.items() if name.startswith(_SOLVER_OPTIONS)}
+    shared = {x: given[x] for x in given.keys() - _defaults if x.startswith(_SOLVER_OPTIONS)}
     for name, value in {**defaults, **shared}.items():
         if prefix + name not in given:
             options[prefix + name] = value or None

@@ -76,12 +76,21 @@ def test_a_floating_base_in_a_wide_gap_settles_where_symmetry_puts_it(method):
     assert reverse.profiles["last_bias"].efp[149] == pytest.approx(0.5 + level, abs=1e-8)
 
 
-@pytest.mark.parametrize("method", ["coupled", "monolithic"])
-def test_a_lit_absorber_between_insulators_settles_where_symmetry_puts_it(method):
-    # Each barrier of 2 eV leaks some 1e-30 of what recombines. Reversing the bias must mirror it.
+def sealed_absorber():
+    """Each barrier of 2 eV leaks some 1e-30 of what recombines."""
     absorber = ddhet.Layer(material="GaAs", thickness=0.3, doping=-1e16, generation=1e21)
     shell = ddhet.Layer(material="GaAs", thickness=0.05, doping=0, bandgap=5.4, affinity=2.07)
-    device = ddhet.Device([shell, absorber, shell])
+    return ddhet.Device([shell, absorber, shell])
+
+
+def test_gummel_warns_where_it_cannot_see_a_layer_move():
+    with pytest.warns(UserWarning, match="stopped short"):
+        ddhet.jv(sealed_absorber(), [0.1], method="gummel", nodes=150)
+
+
+@pytest.mark.parametrize("method", ["coupled", "monolithic"])
+def test_a_lit_absorber_between_insulators_settles_where_symmetry_puts_it(method):
+    device = sealed_absorber()
     forward, reverse = (
         ddhet.jv(device, [v], method=method, nodes=300).profiles["last_bias"] for v in (0.5, -0.5)
     )

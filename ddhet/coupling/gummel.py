@@ -5,10 +5,13 @@ from collections import deque
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.coupling.relaxation import Relaxation, Solution
+from ddhet.coupling.ladder import Ladder
+from ddhet.coupling.relaxation import TOLERANCE, Relaxation, Solution
 from ddhet.coupling.team import Diverged
+from ddhet.subdomain.protocol import Task
 
 _TOLERANCE = 1e-10  # kT/q, on the change that one Gummel step makes
+_STALLED = 1e-3  # kT/q, from the solution
 _MAX_STEPS = 300
 _PATIENCE = 25  # steps without a new smallest change
 _DEPTH = 12
@@ -62,6 +65,17 @@ def gummel(relaxation: Relaxation, values: Array, light: float) -> Solution:
     raise Diverged(
         f"Gummel's iteration still moved by {max(sizes):.2g} kT/q after {step + 1} steps"
     )
+
+
+def has_stalled(relaxation: Relaxation, values: Array, light: float) -> bool:
+    """Whether the tangents of all three fields put the solution far from the team's state.
+
+    A layer that is cut off for both carriers moves too little in one of Gummel's steps to be seen.
+    """
+    task = Task(0, 2, light, TOLERANCE)
+    answers = relaxation.team.solve(values.reshape(-1, 2, 3), task)
+    elements = relaxation.interfaces.elements(values, answers.terms)
+    return Ladder(len(values) - 1, task.fields).solve(elements, True) > _STALLED
 
 
 def _bordered(products: Array, newest: Array) -> Array:

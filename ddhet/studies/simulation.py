@@ -1,13 +1,14 @@
 """A device set up on the ranks: its subdomains, and the root's means to solve it."""
 
 import functools
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.coupling.gummel import gummel
+from ddhet.coupling.gummel import gummel, has_stalled
 from ddhet.coupling.history import Context
 from ddhet.coupling.interfaces import Interfaces
 from ddhet.coupling.relaxation import TOLERANCE, Relaxation, Solution
@@ -124,6 +125,18 @@ class Simulation(Solver):
         with np.errstate(all="ignore"):
             current, drop = self._at_terminals(current_at, voltage, known, weights)
         return State(voltage, light, current, self._kept(solution), solution, drop)
+
+    def polish(self, state: State) -> None:
+        """A stack's states are precise as they are, unless Gummel's iteration has stalled."""
+        if self.settings.method != "gummel" or any(layer.solver for layer in self.device.layers):
+            return
+        self.team.recall([state.slot], [1.0])
+        if has_stalled(self.relaxation, state.solution.values, state.light):
+            warnings.warn(
+                "Gummel's iteration stopped short of the solution, as it does where a layer is cut "
+                "off for both carriers, so that layer's bands are wrong. Use the coupled method",
+                stacklevel=2,
+            )
 
     def snapshot(self, state: State) -> list[Snapshot]:
         """A state's potentials, layer by layer."""

@@ -32,6 +32,7 @@ def test_random_cells_converge_to_one_answer(family, seed):
         pytest.param("real", 11, id="Poisson steps that leap across the filling of traps"),
         pytest.param("real", 361, id="a first guess deep in a band"),
         pytest.param("real", 1286, id="an absorber cut off for both carriers"),
+        pytest.param("real", 4625, id="a total current of 1e-13 of what an interface recombines"),
         pytest.param("undoped", 34, id="a photocurrent of 1e-17 of the generated one"),
     ],
 )

@@ -70,6 +70,8 @@ class Conservation:
     _passing: Cube  # [edge, tail or head, field]: those of `bypass`
     _choices: IndexTable  # [node; J is the holes' balance, gives Fn, or is read from the fluxes]
     _carried: Row  # by side of a solve: the constant part of J on the last edge
+    # The size of the terms where J was last read. A barrier shrinks its slopes, not its rounding.
+    _inherited: float
 
     def __init__(self, nodes: int) -> None:
         self.present, self._carried = np.zeros(nodes), np.zeros(3)
@@ -90,7 +92,7 @@ class Conservation:
     def mend_balance(self, block: Pointer, node: Index, rounding: float) -> Void:
         """Before the holes' pivot. `rounding` is the size that their balance had at first."""
         by: Index
-        size: float = row_size(block + 6 * _FLUX_N, 2, 6)
+        size: float = self._inherited + row_size(block + 6 * _FLUX_N, 2, 6)
         size += row_size(cython.address(self._entering[node, 0]), 0, 3)
         size += row_size(cython.address(self._passing[node, 0, 0]), 0, 6)
         self._choices[node, 0] = node > 0 and size < _LEEWAY * rounding
@@ -119,13 +121,16 @@ class Conservation:
                 passing[by] += self._passing[node, 0, field] * response
         others: float = row_size(flux_p, 0, 3) + row_size(passing, 0, 3)
         free: Flag = node > 0 and not self._choices[node, 0]
-        self._choices[node, 1] = free and others + carried_size < _LEEWAY * rounding
+        derived_size: float = others + carried_size + self._inherited
+        self._choices[node, 1] = free and derived_size < _LEEWAY * rounding
         for by in range(3 if self._choices[node, 1] else 0):
             flux_n[by] = carried[by] - passing[by] + flux_p[by]
         read_size: float = others + row_size(flux_n, 0, 3)
-        self._choices[node, 2] = node == 0 or read_size < _LEEWAY * carried_size
-        for by in range(3 if self._choices[node, 2] else 0):
-            carried[by] = passing[by] - flux_p[by] + flux_n[by]
+        self._choices[node, 2] = node == 0 or read_size < _LEEWAY * carried_size + self._inherited
+        if self._choices[node, 2]:
+            self._inherited = read_size
+            for by in range(3):
+                carried[by] = passing[by] - flux_p[by] + flux_n[by]
 
     @cython.cfunc
     @cython.exceptval(check=False)

@@ -14,9 +14,9 @@ from mpi4py import MPI
 from random_cells import FAMILIES, random_cell
 
 import ddhet
-from ddhet.studies.jv import Study
-from ddhet.studies.observer import Observer
-from ddhet.studies.settings import Settings
+from ddhet.solver.observer import Observer
+from ddhet.solver.settings import Settings
+from ddhet.studies.jv.solve import Study
 
 
 def trial(seed: int, family: str, finer: int) -> tuple[float, ...] | None:

@@ -11,8 +11,8 @@ from jobs import ddhet_summary, python, table
 
 from ddhet.coupling.interfaces import Interfaces
 from ddhet.coupling.ladder import Ladder
-from ddhet.formats.device_file import read_device
 from ddhet.parallel.crew import ANSWER_LENGTH
+from ddhet.readers.device_file import read_device
 from ddhet.subdomain.protocol import THROUGH, Task
 
 BIASES, NODES_PER_LAYER = 66, 250

@@ -12,10 +12,6 @@ from ddhet.kernels import Finder
 from ddhet.version import __version__
 
 if TYPE_CHECKING:
-    from ddhet.api.cv import Admittance, cv
-    from ddhet.api.eqe import QuantumEfficiency, eqe
-    from ddhet.api.jv import Curve, jv
-    from ddhet.api.load import load
     from ddhet.coupling.rules import Anderson, FixedTheta, Round, Rule, TangentTheta
     from ddhet.device.absorption import Absorption
     from ddhet.device.defects import Defect, InterfaceDefect
@@ -24,7 +20,11 @@ if TYPE_CHECKING:
     from ddhet.device.layer import Layer
     from ddhet.device.light import Light
     from ddhet.device.parts import Contact, Interface
-    from ddhet.device.stack import Device
+    from ddhet.readers.device import Device
+    from ddhet.readers.device_file import load
+    from ddhet.studies.cv.api import Admittance, cv
+    from ddhet.studies.eqe.api import QuantumEfficiency, eqe
+    from ddhet.studies.jv.api import Curve, jv
     from ddhet.subdomain.external import LayerSetup, Subdomain
 
 __all__ = [
@@ -35,8 +35,9 @@ __all__ = [
 ]  # fmt: skip
 _HOMES = (
     "device.absorption", "device.defects", "device.geometry", "device.grading", "device.layer",
-    "device.light", "device.parts", "device.stack", "coupling.rules", "api.load", "api.jv",
-    "api.eqe", "api.cv", "subdomain.external",
+    "device.light", "device.parts", "readers.device", "coupling.rules",
+    "readers.device_file", "studies.jv.api",
+    "studies.eqe.api", "studies.cv.api", "subdomain.external",
 )  # fmt: skip
 sys.meta_path.insert(0, Finder())
 

@@ -21,4 +21,4 @@ fi
 pip install --quiet --editable . --requirement <(python launch/environment.py list test)
 ddhet doctor
 # The tests of installing and launching are about the system's stack.
-pytest --ignore tests/test_install.py --ignore tests/test_launch.py "$@"
+pytest --ignore tests/launch "$@"

@@ -22,10 +22,8 @@ def command(*words, ranks=1):
 def start(*words, ranks=1, **options):
     """Python with these arguments, as a process group of its own."""
     # An explicit environment leaves out what this process's own MPI has added.
-    environment = dict(
-        os.environ,
-        PYTHONPATH=os.pathsep.join(map(str, [ROOT, ROOT / "tests", ROOT / "benchmarks", "."])),
-    )
+    folders = ROOT, ROOT / "tests", ROOT / "tests" / "coupling", ROOT / "benchmarks", "."
+    environment = dict(os.environ, PYTHONPATH=os.pathsep.join(map(str, folders)))
     return subprocess.Popen(
         command(*words, ranks=ranks),
         env=environment,

@@ -6,9 +6,9 @@ import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from ddhet.cli.offset_arguments import offset_options
 from ddhet.errors import DeviceError
-from ddhet.formats.device_file import SUFFIXES, examples
+from ddhet.offsets.commands.options import offset_options
+from ddhet.readers.device_file import SUFFIXES, examples
 from ddhet.version import __version__
 
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w*_\w+|-info")
@@ -87,10 +87,12 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
             allow_abbrev=False,
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
-        added.set_defaults(entry=(f"ddhet.cli.{module}", name))
+        added.set_defaults(entry=(f"ddhet.{module}", name))
         return added
 
-    run = command("run", "run", "Solve a device's J-V curve. This is the default command.")
+    run = command(
+        "run", "studies.jv.command", "Solve a device's J-V curve. This is the default command."
+    )
     run.add_argument("--version", action="version", version=f"ddhet {__version__}")
     _device_options(run)
     _solver_options(run)
@@ -115,18 +117,32 @@ def _parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPars
         metavar="KEY",
         help="derivatives of the figures by each band offset, and by each KEY as in --set",
     )
-    _eqe_options(command("eqe", "measure", "Solve the quantum efficiency against wavelength."))
-    _cv_options(command("cv", "measure", "Solve capacitance against voltage and frequency."))
-    _batch_options(command("batch", "batch", "Solve many variants of a device, and tabulate them."))
-    check = command("check", "catalogue", "Validate a device, and show it as it will be solved.")
+    _eqe_options(
+        command("eqe", "studies.measure", "Solve the quantum efficiency against wavelength.")
+    )
+    _cv_options(
+        command("cv", "studies.measure", "Solve capacitance against voltage and frequency.")
+    )
+    _batch_options(
+        command(
+            "batch", "studies.batch.command", "Solve many variants of a device, and tabulate them."
+        )
+    )
+    check = command(
+        "check", "cli.catalogue", "Validate a device, and show it as it will be solved."
+    )
     _device_options(check)
     check.add_argument("--json", action="store_true", help="print the resolved device as JSON")
-    _convert_options(command("convert", "convert", "Write a SCAPS or wxAMPS file as TOML."))
-    examples = command("examples", "catalogue", "List the example devices, or print one.")
+    _convert_options(command("convert", "cli.convert", "Write a SCAPS or wxAMPS file as TOML."))
+    examples = command("examples", "cli.catalogue", "List the example devices, or print one.")
     examples.add_argument("name", nargs="?", help="the example to print, as a file to start from")
-    materials = command("materials", "catalogue", "Show the built-in materials.")
+    materials = command("materials", "cli.catalogue", "Show the built-in materials.")
     materials.add_argument("--json", action="store_true", help="print the table as JSON")
-    paper = command("paper", "paper", "Recompute the paper's study, beside its published values.")
+    paper = command(
+        "paper",
+        "studies.paper.command",
+        "Recompute the paper's study, beside its published values.",
+    )
     paper.add_argument("--quick", action="store_true", help="fewer cases, and a coarser scan of θ")
     _output_options(paper)
     offset = command("offset", "offset", "Compute band offsets by DFT, or analyse calculations.")

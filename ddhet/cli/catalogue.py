@@ -7,13 +7,13 @@ from argparse import Namespace
 from typing import Any
 
 from ddhet.cli.inputs import device_and_settings
-from ddhet.cli.terminal import columns
 from ddhet.device.materials import MATERIALS, PROPERTIES, SOURCES
 from ddhet.device.quantities import QUANTITIES
 from ddhet.device.spelling import choose
-from ddhet.formats import device_file
-from ddhet.formats.description import device_tables, resolved_table
 from ddhet.parallel.job import on_root
+from ddhet.readers import device_file
+from ddhet.report.description import device_tables, resolved_table
+from ddhet.report.terminal import columns
 
 _SYMBOLS = ("ε", "χ", "Eg", "Nc", "Nv", "Dn", "Dp", "τn", "τp", "B")
 _NOTE = textwrap.fill(

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from ddhet.cli.inputs import device_and_settings
-from ddhet.cli.terminal import note
 from ddhet.errors import DeviceError
-from ddhet.formats.text import write_whole
-from ddhet.formats.toml_writer import as_toml
 from ddhet.parallel.job import on_root
-from ddhet.studies.settings import Settings
+from ddhet.report.terminal import note
+from ddhet.solver.settings import Settings
+from ddhet.store.files import write_whole
+from ddhet.store.toml_writer import as_toml
 
 
 def convert(arguments: Namespace, comm: Any) -> None:

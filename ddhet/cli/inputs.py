@@ -11,9 +11,9 @@ from dataclasses import fields
 from ddhet.device.spelling import choose, located, shown
 from ddhet.device.stack import Device, at_voltages, in_the_dark
 from ddhet.errors import DeviceError
-from ddhet.formats.device_file import read_device
-from ddhet.studies.sensitivity import stated_numbers
-from ddhet.studies.settings import Settings
+from ddhet.readers.device_file import read_device
+from ddhet.solver.settings import Settings
+from ddhet.studies.jv.sensitivity import stated_numbers
 
 if sys.version_info >= (3, 11):
     import tomllib

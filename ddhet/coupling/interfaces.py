@@ -8,7 +8,8 @@ from ddhet.arrays import Array
 from ddhet.coupling.ladder import describe_links
 from ddhet.device.constants import CHARGE, MICROMETRE
 from ddhet.device.parts import is_schottky
-from ddhet.device.stack import SIDES, Device, anode_side
+from ddhet.device.schema import SIDES
+from ddhet.device.stack import Device, anode_side
 from ddhet.physics.junctions import (
     CONTINUOUS_VELOCITY,
     electrode_potential,

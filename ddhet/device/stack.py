@@ -2,22 +2,23 @@
 
 import copy
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import combinations, pairwise
 from typing import Any
 
+import numpy as np
+
+from ddhet.arrays import Array
 from ddhet.device.constants import BOLTZMANN
 from ddhet.device.geometry import Geometry
-from ddhet.device.junctions import check_plane
-from ddhet.device.junctions import interface_between as interface_between
 from ddhet.device.layer import Layer, absorptions, across, uniform_at
 from ddhet.device.light import Light
 from ddhet.device.limits import MAX_GAP_IN_KT, MAX_LAYERS
 from ddhet.device.parts import Contact, Interface, is_schottky
+from ddhet.device.ranges import read_voltages
 from ddhet.device.schema import SIDES, Part, Value, settle
 from ddhet.device.spelling import check_flag, checked_name, choose, located
-from ddhet.device.voltages import read_voltages
 from ddhet.errors import DeviceError
 
 
@@ -106,14 +107,6 @@ class Device(Part):
             regions.append(region if name == region.layer else replace(region, layer=name))
         others = [stated[pair] for pair in sorted(stated)]
         settle(self, "geometry", replace(geometry, regions=regions, interfaces=others))
-        if not isinstance(geometry.mesh, str):  # else it is checked once the file is read
-            check_plane(self)
-
-    def with_values(self, values: Mapping[str, object]) -> "Device":
-        """A copy with some values changed, by keys such as `layer.CIGS.thickness`."""
-        from ddhet.device.tables import from_table, to_table  # tables are built on this class
-
-        return from_table(to_table(self), dict(values))
 
 
 def anode_side(device: Device) -> str:
@@ -234,3 +227,8 @@ def _by_pair(
             raise DeviceError(f"{where} is given twice, and may contradict itself; keep one")
         stated[pair] = replace(interface, between=pair)
     return stated
+
+
+def layer_faces(device: Device) -> Array:
+    """Where each layer of the planar stack starts, and where the last one ends, in µm."""
+    return np.cumsum([0.0, *(layer.thickness for layer in device.layers)])

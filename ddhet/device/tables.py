@@ -1,63 +1,17 @@
-"""Devices as nested tables, the shape of the device file."""
+"""A device as nested tables, the shape of the device file."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from typing import Any
+from ddhet.device.geometry import GrainBoundary, Region
+from ddhet.device.layer import implied_values, known_absorptions
+from ddhet.device.schema import SIDES, Part, Table, table_of
+from ddhet.device.stack import Device
 
-from ddhet.device.geometry import Geometry
-from ddhet.device.layer import Layer, implied_values, known_absorptions
-from ddhet.device.light import Light
-from ddhet.device.overrides import override
-from ddhet.device.parts import Contact, Interface
-from ddhet.device.schema import Part, Table, built, table_of
-from ddhet.device.sections import (
-    FORMAT,
-    SCALARS,
-    SHAPES,
-    layer_names,
-    normalised,
-)
-from ddhet.device.spelling import located, shown
-from ddhet.device.stack import SIDES, Device
-from ddhet.errors import DeviceError
-
-
-def from_table(
-    table: Mapping[str, Any],
-    overrides: Mapping[str, object] | None = None,
-    prepare: Callable[[Table], None] = lambda top: None,
-) -> Device:
-    """Build a device from the tables of a device file, with some values overridden.
-
-    `prepare` may then change the tables, as by reading the files that they name.
-    """
-    top = normalised(table)
-    override(top, overrides or {})
-    prepare(top)
-    layers = [
-        _build(Layer, entry, f"layer {name!r}")
-        for entry, name in zip(top["layer"], layer_names(top), strict=True)
-    ]
-    interfaces = [
-        _build(Interface, entry, f"interface {shown(entry.get('between', place))}")
-        for place, entry in enumerate(top["interface"], start=1)
-    ]
-    left, right = (_build(Contact, top["contact"][side], f"contact.{side}") for side in SIDES)
-    scalars = {key: top[key] for key in SCALARS if key in top}
-    if "light" in top:
-        scalars["light"] = _build(Light, top["light"], "light")
-    if "geometry" in top:
-        with located("geometry"):
-            plain = built(Geometry, top["geometry"] | {"mesh": None})
-        shapes = {"regions": top["region"], "grain_boundaries": top["grain_boundary"]}
-        scalars["geometry"] = replace(plain, mesh=top["geometry"].get("mesh"), **shapes)
-    elif drawn := [section for section in SHAPES if top[section]]:
-        raise DeviceError(f"[[{drawn[0]}]] needs a 2D device; add [geometry] with a width")
-    return Device(layers, interfaces, left=left, right=right, **scalars, **top["sweep"])
+FORMAT = 1
+SCALARS = ("name", "temperature", "series_resistance", "shunt_resistance", "anode")
+SHAPES: dict[str, type[Part]] = {"region": Region, "grain_boundary": GrainBoundary}
 
 
 def to_table(device: Device, *, complete: bool = False) -> Table:
-    """The tables that `from_table` turns back into `device`.
+    """The tables of a file that gives `device`.
 
     With `complete`, values from the material table are written out too.
     """
@@ -84,8 +38,3 @@ def to_table(device: Device, *, complete: bool = False) -> Table:
     if device.stop_after_voc:
         table["sweep"]["stop_after_voc"] = True
     return table
-
-
-def _build(kind: type[Part], entry: Table, where: str) -> Any:
-    with located(where):
-        return built(kind, entry)

@@ -8,7 +8,8 @@ import numpy as np
 from ddhet.device.geometry import boundary_names
 from ddhet.device.layer import Layer, gradings
 from ddhet.device.parts import is_schottky
-from ddhet.device.stack import SIDES, Device
+from ddhet.device.schema import SIDES
+from ddhet.device.stack import Device
 from ddhet.physics.junctions import electrode_potential
 from ddhet.physics.levels import reference_energy
 from ddhet.physics.medium import faces_of, thermal_voltage

@@ -16,7 +16,8 @@ from ddhet.device.constants import CHARGE, ROOM_TEMPERATURE
 from ddhet.device.junctions import potential_jump
 from ddhet.device.layer import Layer
 from ddhet.device.parts import Contact, Interface
-from ddhet.device.stack import SIDES, Device, anode_side, facing, transport_law
+from ddhet.device.schema import SIDES
+from ddhet.device.stack import Device, anode_side, facing, transport_law
 from ddhet.physics.levels import CHARGES, emission_factors, level_distances, reference_energy
 from ddhet.physics.medium import Medium, faces_of, gap_at, thermal_velocities, thermal_voltage
 from ddhet.physics.neutrality import neutral_potential

@@ -12,11 +12,11 @@ from matplotlib.markers import TICKUP
 from matplotlib.textpath import text_to_path
 
 from ddhet.arrays import Array
-from ddhet.device.layout import layer_faces, layout_of
-from ddhet.device.stack import Device
+from ddhet.device.stack import Device, layer_faces
+from ddhet.mesh.shapes import layout_of
 from ddhet.report.style import GREY, SHADE, plain
-from ddhet.studies.plane.results import Cut
-from ddhet.studies.results import Profile
+from ddhet.solver.plane.results import Cut
+from ddhet.solver.results import Profile
 
 AXES_SHARE = 0.72  # of the figure's width; the layout is not known until it is drawn
 NAME_POINTS, _TICK_POINTS = 8.5, 9.0

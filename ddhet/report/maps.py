@@ -15,13 +15,14 @@ from matplotlib.ticker import MaxNLocator
 
 from ddhet.arrays import Array
 from ddhet.device.geometry import Pairs
-from ddhet.device.layout import Layout, layout_of
 from ddhet.device.stack import Device
+from ddhet.mesh.layout import Layout
+from ddhet.mesh.shapes import layout_of
 from ddhet.report.depth import AXES_SHARE, NAME_POINTS, Scale, layers_met, space_charge_edges
 from ddhet.report.profiles import at_equilibrium
 from ddhet.report.raster import Raster
 from ddhet.report.style import BLACK, GREY, PURPLE, SIZE, plain, power_of_ten
-from ddhet.studies.plane.results import Field
+from ddhet.solver.plane.results import Field
 
 
 class _Kind(NamedTuple):

@@ -5,18 +5,24 @@ from functools import partial
 
 from ddhet.device.geometry import Pairs
 from ddhet.device.stack import Device
-from ddhet.formats.comparison import jv_comparison, reading_rows
-from ddhet.formats.description import device_tables
-from ddhet.formats.losses import loss_rows
-from ddhet.formats.summary import figure_rows, run_rows, sensitivity_rows, versions
+from ddhet.readers.measured.curves import MeasuredCurve
 from ddhet.report import markup
-from ddhet.report.bundle import Mapper
-from ddhet.report.curve import is_dark
-from ddhet.report.figures import KINDS, default_profile, map_figures, operating_point, sweep_figure
+from ddhet.report.description import device_tables
 from ddhet.report.maps import MAPS
 from ddhet.report.style import png
-from ddhet.studies.measured import MeasuredCurve
-from ddhet.studies.results import Sweep
+from ddhet.solver.results import Sweep
+from ddhet.store.summary import figure_rows, run_rows, sensitivity_rows, versions
+from ddhet.studies.comparison import jv_comparison, reading_rows
+from ddhet.studies.jv.curve_plot import is_dark
+from ddhet.studies.jv.figures import (
+    KINDS,
+    default_profile,
+    map_figures,
+    operating_point,
+    sweep_figure,
+)
+from ddhet.studies.jv.losses import loss_rows
+from ddhet.studies.jv.output import Mapper
 
 # kind: what it is, and how to read it
 _CAPTIONS = {

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ddhet.report.style import BLACK, BLUE, GREEN, ORANGE, PURPLE, VERMILION, log_y, note
-from ddhet.studies.plane.results import Field
-from ddhet.studies.results import Profile
+from ddhet.solver.plane.results import Field
+from ddhet.solver.results import Profile
 
 _RATE_DECADES = 12
 

@@ -15,9 +15,9 @@ from ddhet.coupling.interfaces import Interfaces
 from ddhet.coupling.rules import FixedTheta, Round, TangentTheta
 from ddhet.coupling.team import Diverged
 from ddhet.device.stack import Device
-from ddhet.studies.meshing import layer_nodes
-from ddhet.studies.settings import Settings
-from ddhet.studies.simulation import Simulation, simulate
+from ddhet.solver.meshing import layer_nodes
+from ddhet.solver.settings import Settings
+from ddhet.solver.stack.simulation import Simulation, simulate
 from ddhet.subdomain.protocol import FIELD_NAMES
 
 TOLERANCE = 1e-5  # kT/q, on the residual of a round and on the change in a Gummel step

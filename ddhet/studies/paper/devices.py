@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ddhet.device.stack import Device
+from ddhet.readers.device import with_values
 
 _JUNCTIONS = {"Si/Si": "si-si", "Si/ZnS": "si-zns", "Si/GaAs": "si-gaas", "CIGS/CdS": "cigs-cds"}
 ZNS_EXAMPLES = {"experiment": "si-zns", "DFT": "si-zns-dft"}
@@ -17,7 +18,7 @@ def junction(examples: Mapping[str, Device], name: str, delta_psi: float) -> Dev
     """
     device = examples[_JUNCTIONS[name]]
     values = {f"layer.{layer.name}.thickness": 1.0 for layer in device.layers}
-    return device.with_values(values | {"interface.1.delta_psi": 0.0 - delta_psi})
+    return with_values(device, values | {"interface.1.delta_psi": 0.0 - delta_psi})
 
 
 def sliced(device: Device, layers: int) -> Device:

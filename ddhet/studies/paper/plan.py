@@ -12,17 +12,17 @@ from mpi4py import MPI
 from ddhet.coupling.team import Diverged
 from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError
-from ddhet.studies.continuation import Stalled
-from ddhet.studies.jv import solve_jv
-from ddhet.studies.observer import Observer
+from ddhet.solver.continuation import Stalled
+from ddhet.solver.observer import Observer
+from ddhet.solver.results import Sweep
+from ddhet.solver.settings import METHODS, Settings
+from ddhet.studies.jv.solve import solve_jv
 from ddhet.studies.paper import published
 from ddhet.studies.paper.counting import Counts, count
 from ddhet.studies.paper.devices import ZNS_EXAMPLES, alternating, junction, sliced
 from ddhet.studies.paper.published import DELTA_PSI, HOMOJUNCTION, JUNCTIONS, SI_GAAS
 from ddhet.studies.paper.scan import Scan, scan
 from ddhet.studies.paper.solutions import ShortCircuit, grid_error, short_circuit
-from ddhet.studies.results import Sweep
-from ddhet.studies.settings import METHODS, Settings
 
 NODES = min(published.GRID_ERROR)  # wherever N is not the subject
 STACKS = {"sliced": sliced, "alternating": alternating}

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ddhet.device.stack import Device
-from ddhet.studies.continuation import illuminate
-from ddhet.studies.meshing import layer_nodes
-from ddhet.studies.profiles import gather
-from ddhet.studies.results import Profile
-from ddhet.studies.settings import Settings
-from ddhet.studies.simulation import Simulation, simulate
+from ddhet.solver.continuation import illuminate
+from ddhet.solver.meshing import layer_nodes
+from ddhet.solver.results import Profile
+from ddhet.solver.settings import Settings
+from ddhet.solver.stack.profiles import gather
+from ddhet.solver.stack.simulation import Simulation, simulate
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from ddhet.device.geometry import boundary_names
 from ddhet.device.grading import Grading
 from ddhet.device.junctions import interface_between, potential_jump
 from ddhet.device.layer import gradings, uniform_at
-from ddhet.device.layout import layer_faces
-from ddhet.device.stack import Device, transport_law
+from ddhet.device.stack import Device, layer_faces, transport_law
 from ddhet.mesh.graph import Graph
 from ddhet.mesh.plane import Plane
 from ddhet.physics.junctions import Link, contact_link, link_between

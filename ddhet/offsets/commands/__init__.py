@@ -1,0 +1,1 @@
+"""`ddhet offset run` and `ddhet offset analyse`."""

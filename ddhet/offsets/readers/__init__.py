@@ -1,0 +1,1 @@
+"""The files of DFT codes, and crystals' structures."""

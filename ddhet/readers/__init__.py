@@ -1,0 +1,1 @@
+"""Users' files in: text and tables, devices, optical data, measured curves and meshes."""

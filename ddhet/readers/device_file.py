@@ -1,0 +1,147 @@
+"""Reading a device: from TOML, SCAPS or wxAMPS, a built-in example, or an earlier run's summary."""
+
+import json
+import os
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ddhet.device.limits import MAX_NAME_LENGTH
+from ddhet.device.plugins import anchored
+from ddhet.device.schema import Table
+from ddhet.device.spelling import check_flag, choose, located, shown
+from ddhet.device.stack import Device
+from ddhet.errors import DeviceError
+from ddhet.readers.attachments import read_attachments, with_files_read
+from ddhet.readers.device import from_table
+from ddhet.readers.finder import Finder
+from ddhet.readers.sections import check_format
+from ddhet.readers.text import read_text
+from ddhet.solver.settings import Settings
+from ddhet.store.summary import FORMAT as SUMMARY_FORMAT
+
+if sys.version_info >= (3, 11):
+    import tomllib
+else:
+    import tomli as tomllib
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+SUFFIXES = (".toml", ".json", ".def", ".scaps", ".dev")
+_HINTS = (
+    ("[“”„‘’]", 'use plain quotes, like "this"'),
+    (r"=\s*[-+]?\d+,\d", "write decimals with a point"),
+    (r"=\s*[-+]?\.\d", "write a digit before the point, like 0.5"),
+    (r"=\s*[-+]?[\d.]+([eE][-+]?\d+)?\s*[^\s\d#.eE]", 'quote a number with a unit, like "200 nm"'),
+    (r"=\s*[^\W\d]", 'put text in quotes, like "CdS"'),
+    (r"^[^=\[#]+$", "write key = value, or begin a comment with #"),
+)
+
+
+def examples() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(EXAMPLES.glob("*.toml"), key=lambda p: p.stem)}
+
+
+def read_device(
+    source: str | os.PathLike[str],
+    overrides: Mapping[str, object] | None = None,
+    data: Sequence[str | os.PathLike[str]] = (),
+    skip_unsupported: bool = False,
+) -> tuple[Device, dict[str, Any]]:
+    """The device, and the settings that a summary recorded with it.
+
+    The files that it names are looked for beside it, in `data`, and in the working folder.
+    """
+    with located(os.fspath(source)):
+        path = _find(os.fspath(source))
+        text = read_text(path)
+        folders = [path.parent, *map(Path, data), Path()]
+        foreign, settings = None, dict[str, Any]()
+        if text.lstrip()[:1] == "{":
+            table, settings = _from_summary(text)
+        else:
+            if not re.search(r"(?im)^[ \t]*\[\[[ \t]*layer[ \t]*\]\]", text):
+                from ddhet.readers.imported import imported  # which a TOML file need not load
+
+                foreign = imported(path, text, folders, skip_unsupported)
+            table = foreign.table if foreign else _toml(text)
+        if "name" not in map(str.casefold, table):
+            stem = "".join(filter(str.isprintable, path.stem))[:MAX_NAME_LENGTH]
+            table["name"] = stem.strip() or "device"
+        layers = table.get("layer")
+        for entry in layers if isinstance(layers, list) else ():
+            if isinstance(entry, dict) and "solver" in entry:
+                entry["solver"] = anchored(entry["solver"], path.parent)
+
+        def prepare(top: Table) -> None:
+            if foreign:
+                foreign.settle(top)
+            read_attachments(top, Finder(folders, spare=EXAMPLES))
+
+        device = with_files_read(from_table(table, overrides, prepare))
+    if foreign:
+        foreign.remarks.warn(os.fspath(source))
+    return device, settings
+
+
+def _find(source: str) -> Path:
+    known = examples()
+    if source in known and not os.path.isfile(source):
+        return known[source]
+    if os.path.lexists(source):
+        return Path(source)
+    if os.sep in source or Path(source).suffix:
+        raise DeviceError("there is no such file; check the path")
+    try:
+        return known[choose(source, known, "example")]
+    except DeviceError as error:
+        raise DeviceError(f"there is no such file, and it is an {error}") from None
+
+
+def _toml(text: str) -> Table:
+    text = re.sub("[\u00a0\u202f]", " ", text).replace("\N{MINUS SIGN}", "-")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        cure = next((hint for pattern, hint in _HINTS if re.search(pattern, line[:200])), "")
+        if re.search("twice|overwrite", str(error)):
+            cure = "give each key once, and head each layer with [[layer]]"
+        quoted = f" in {shown(line)}" if line else ""
+        raise DeviceError(f"not valid TOML: {error}{quoted}; {cure or 'correct it'}") from None
+
+
+def _from_summary(text: str) -> tuple[Table, dict[str, Any]]:
+    try:
+        summary = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise DeviceError(f"not valid JSON: {error}; is the file complete?") from None
+    device, settings = summary.get("device"), summary.get("settings", {})
+    if not isinstance(device, dict) or not isinstance(settings, dict):
+        raise DeviceError("this JSON has no device in it; give a TOML file or a summary.json")
+    check_format(summary.get("format"), SUMMARY_FORMAT)
+    keys = [field.name for field in fields(Settings)]
+    return device, {choose(key, keys, "setting"): value for key, value in settings.items()}
+
+
+def load(
+    source: str | os.PathLike[str],
+    values: Mapping[str, object] | None = None,
+    *,
+    data: str | os.PathLike[str] | Sequence[str | os.PathLike[str]] = (),
+    skip_unsupported: bool = False,
+) -> Device:
+    """Read a TOML, SCAPS or wxAMPS file, a `summary.json`, or the example of that name.
+
+    Args:
+        values: Overrides, by keys such as `layer.CIGS.thickness`.
+        data: Further folders in which to look for the files that the device names.
+        skip_unsupported: Go on, with a warning, without what ddhet lacks of a SCAPS or wxAMPS
+            file, such as tunnelling.
+    """
+    check_flag("skip_unsupported", skip_unsupported)
+    folders = [data] if isinstance(data, str | os.PathLike) else data
+    return read_device(source, values, folders, skip_unsupported)[0]

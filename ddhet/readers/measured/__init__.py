@@ -1,0 +1,1 @@
+"""Curves from a laboratory or another program."""

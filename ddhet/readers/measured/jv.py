@@ -1,0 +1,228 @@
+"""Reading measured J-V curves, and SCAPS's .iv files, into ddhet's units and signs."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.device.quantities import Quantity
+from ddhet.device.spelling import shown
+from ddhet.device.stack import Device
+from ddhet.errors import DeviceError
+from ddhet.physics.optics.generation import Generation
+from ddhet.readers.columns import plain
+from ddhet.readers.measured.curves import (
+    MeasuredCurve,
+    figures_of_merit,
+    in_order,
+    oriented,
+    photocurrent,
+    scans,
+)
+from ddhet.readers.measured.runs import Header, Pair, pairs_in, read_each
+
+AREA = Quantity("cm^2", 1e-10, 1e6)
+_PREFIXES = {"k": 1e3, "": 1.0, "c": 1e-2, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+_AMPERE = r"([kmμunp]?)[ _]?A(?:mps?|mperes?)?"
+_SQUARE = r"(?:sq\.? ?([cmμu]?)m|([cmμu]?)m ?(?:\^|\*\*)?[{(]?-?2)"
+_DENSITY = re.compile(rf"(?i)(?<![^\W_]){_AMPERE}(?:[ /_·*.]|per){{0,5}}{_SQUARE}")
+_VOLTAGE = re.compile(r"\b(v|u|v(olts?|oltage|app\w*|meas\w*|set|bias|f|d)|bias|potential|ewe)\b")
+_DENSITY_NAME = re.compile(r"\b(j(tot\w*|light|dark|meas\w*|f|r)?|(current)?density)\b")
+_CURRENT_NAME = re.compile(r"\b(i(light|dark|meas\w*|f|d)?|curr(ent)?)\b")
+_FIGURE = r"\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?|\.\d+"
+_PLAUSIBLE_JSC = (0.5, 100.0)  # mA/cm²
+_FAINTEST_JSC = 5e-3  # mA/cm²; less is an instrument's offset, beside far larger currents
+_MOST_VOLTS = 50.0  # a sweep that goes further, with no unit, is in mV
+
+
+class Unit(NamedTuple):
+    """Of a current, in mA, or of its density, in mA/cm²."""
+
+    name: str
+    factor: float
+    is_density: bool
+
+
+def read_measured_jv(
+    files: Sequence[str], device: Device, area: object = None, unit: str | None = None
+) -> list[MeasuredCurve]:
+    """Every curve in the files. What has to be guessed is warned of.
+
+    Args:
+        device: Whose light the efficiency is for.
+        area: cm², in place of the file's, for columns of current.
+        unit: That of columns of current or its density that state none.
+    """
+    if not files and (area or unit):
+        raise DeviceError("--area and --measured-unit describe a file; name it with --measured")
+    stated_area = None if area is None else AREA.read("--area", area)
+    stated_unit = None if unit is None else _unit(plain(unit))
+    if unit is not None and stated_unit is None:
+        raise DeviceError(
+            f"--measured-unit {shown(unit)} must be one of current or of its density, "
+            "such as mA or A/cm2"
+        )
+
+    def read(name: str, text: str) -> Iterator[MeasuredCurve]:
+        source = _Source(text, stated_area, stated_unit)
+        for pair in pairs_in(name, text, _is_voltage, _is_current, "V (V) and J (mA/cm2)"):
+            voltage, passes = _in_volts(pair), scans(pair.x)
+            if not pair.y.any():
+                raise DeviceError(f"the column {shown(pair.y_header.text)} is zero throughout")
+            shapes = [oriented(*in_order(voltage[own], pair.y[own])) for own in passes]
+            factor = source.factor(pair, abs(photocurrent(*shapes[0][:2])))
+            for number, (biases, current, notes) in enumerate(shapes, start=1):
+                label = pair.name + f", scan {number}" * (len(passes) > 1)
+                yield _curve(label, pair.notes + notes, biases, factor * current, device)
+
+    return read_each(files, read)
+
+
+def _curve(
+    name: str, notes: list[str], voltage: Array, current: Array, device: Device
+) -> MeasuredCurve:
+    if np.abs(voltage).max() > 1e4 or np.abs(current).max() > 1e30:
+        raise DeviceError("its values are beyond those of any cell; check the columns and units")
+    least = min(_FAINTEST_JSC, 0.01 * np.abs(current).max())
+    lit = -photocurrent(voltage, current, clear=False) > least
+    light = Generation(device)
+    power = light.incident_power
+    figures = figures_of_merit(voltage, current, power) if lit else {}
+    if lit != bool(light.total):
+        notes.append(
+            "it is under light, and the simulation is dark"
+            if lit
+            else "it is dark; --dark simulates that, and draws both on a log scale"
+        )
+    if "efficiency" in figures:
+        notes.append(f"the efficiency is for the device's {power:.4g} mW/cm²")
+    return MeasuredCurve(name, notes, voltage, current, not lit, **figures)
+
+
+class _Source:
+    """What a file, and the user, say of a current's unit and of the cell's area."""
+
+    def __init__(self, text: str, area: float | None, unit: Unit | None) -> None:
+        self._area, self._unit = area, unit
+        self._area_found = None if area else _area_in(text)
+        mentioned = (_unit(match[0]) for match in _DENSITY.finditer(text))
+        self._mentioned = list({unit.factor: unit for unit in mentioned if unit}.values())
+
+    def factor(self, pair: Pair, jsc: float) -> float:
+        """From the column's numbers to mA/cm². `jsc` is in those numbers, and 0 in the dark."""
+        header = pair.y_header
+        unit = _stated_unit(header) or self._unit
+        if unit:
+            factor = unit.factor / self._over(unit, pair.notes)
+            if jsc * factor > 10 * _PLAUSIBLE_JSC[1]:
+                _guess(pair, f"{unit.name} makes Jsc {jsc * factor:.3g} mA/cm²", "another unit")
+            return factor
+        if header.bracketed and re.search(r"[/%]|(?i:a\.?u\b|arb|norm)", header.unit):
+            raise DeviceError(f"the unit of {shown(header.text)} is not one of current")
+        is_density = _DENSITY_NAME.search(header.words) or not (
+            _CURRENT_NAME.search(header.words) or self._area
+        )
+        if is_density and len(self._mentioned) == 1:
+            name, factor, _ = self._mentioned[0]
+            pair.notes.append(f"the current was taken as {name}, the unit elsewhere in the file")
+            if not _is_plausible(jsc * factor):
+                _guess(pair, f"that makes Jsc {jsc * factor:.3g} mA/cm²", "--measured-unit")
+            return factor
+        names = ("mA/cm²", "A/cm²", "A/m²") if is_density else ("A", "mA")
+        units = [unit for name in names if (unit := _unit(plain(name)))]
+        area = self._over(units[0], pair.notes)
+        for name, unit in zip(names, units, strict=True):
+            if _is_plausible(jsc * unit.factor / area):
+                _guess(pair, f"the current has no unit, and was taken as {name}", "--measured-unit")
+                return unit.factor / area
+        raise DeviceError(
+            "the current has no unit; state it in the header, or with --measured-unit"
+        )
+
+    def _over(self, unit: Unit, notes: list[str]) -> float:
+        """The area by which to divide."""
+        if unit.is_density:
+            notes += ["it holds a density, so --area is not used"] * bool(self._area)
+            return 1.0
+        if not (found := (self._area, "from --area") if self._area else self._area_found):
+            raise DeviceError(
+                "this holds a current and no area; give the cell's with --area, as --area 0.25cm2"
+            )
+        notes.append(f"the current was divided by {found[0]:g} cm², {found[1]}")
+        return found[0]
+
+
+def _is_plausible(jsc: float) -> bool:
+    return not jsc or _PLAUSIBLE_JSC[0] < jsc < _PLAUSIBLE_JSC[1]
+
+
+def _guess(pair: Pair, note: str, cure: str) -> None:
+    pair.notes.append(note)
+    warnings.warn(f"{pair.name}: {note}; if that is wrong, state it with {cure}", stacklevel=1)
+
+
+def _in_volts(pair: Pair) -> Array:
+    header = pair.x_header
+    stated = re.fullmatch(r"(?i)([kmμu]?)V(olts?)?", header.unit)
+    if stated and (stated[1] or header.bracketed):
+        return pair.x * _PREFIXES[stated[1].lower()]
+    if np.abs(pair.x).max() <= _MOST_VOLTS:
+        return pair.x
+    if np.abs(pair.x).min() > 4 * _MOST_VOLTS:
+        raise DeviceError("its first column is no voltage; is it a spectrum, for ddhet eqe?")
+    _guess(pair, "the voltage has no unit, and was taken as mV", "a header such as V (V)")
+    return pair.x * 1e-3
+
+
+def _is_voltage(header: Header) -> int:
+    unit = header.bracketed and re.fullmatch(r"(?i)m?V(olts?)?", header.unit)
+    return int(bool(unit or _VOLTAGE.search(header.words) or header.unit == "mV"))
+
+
+def _is_current(header: Header) -> int:
+    """SCAPS's total current first, then densities, then currents."""
+    unit = _stated_unit(header)
+    if unit and unit.is_density:
+        return 3 if header.words == "jtot" else 2
+    if unit is None and _DENSITY_NAME.search(header.words):
+        return 2
+    return int(bool(unit or _CURRENT_NAME.search(header.words)))
+
+
+def _stated_unit(header: Header) -> Unit | None:
+    if density := _DENSITY.search(header.text):
+        return _unit(density[0])
+    # "Cell A" is a name.
+    named = _CURRENT_NAME.search(header.words) or len(header.words.split()) < 2
+    return _unit(header.unit) if header.bracketed or named or len(header.unit) > 1 else None
+
+
+def _unit(text: str) -> Unit | None:
+    if match := _DENSITY.match(text.strip()):
+        length = 100 * _PREFIXES[(match[2] or match[3] or "").lower()]
+        return Unit(match[0], 1e3 * _PREFIXES[match[1].lower()] / length**2, True)
+    match = re.fullmatch(f"(?i){_AMPERE}", text.strip())
+    return Unit(match[0], 1e3 * _PREFIXES[match[1].lower()], False) if match else None
+
+
+def _area_in(text: str) -> tuple[float, str] | None:
+    """In cm², with how it was read, if the file states just one. It may precede its label."""
+    found = {}
+    for label in re.finditer(r"(?i)(?<![^\W_])(?:(?:cell|device|active)_?)?area(?![^\W_])", text):
+        before = text[max(label.start() - 60, 0) : label.start()].rpartition("\n")[2]
+        after = text[label.end() : label.end() + 60].partition("\n")[0]
+        unit = rf"[\s_/,;(\[]*(?:in )?(?:{_SQUARE}[)}}]?)?[\s)\]]*"
+        stated = re.match(rf'(?i){unit}[\s:=,;"]*({_FIGURE})?{unit}', after)
+        assert stated is not None
+        leading = re.search(rf'(?<![\w.])({_FIGURE})"?\s*[\t;,][^\t;,\d]*$', before)
+        if (number := stated[3] or (leading and leading[1])) and (
+            value := float(number.replace(",", "."))
+        ):
+            prefix = next((stated[i] for i in (1, 2, 4, 5) if stated[i] is not None), None)
+            length = 1 if prefix is None else 100 * _PREFIXES[prefix.lower()]
+            how = "from the file" + ", which gives no unit" * (prefix is None)
+            found[float(f"{value * length**2:.6g}")] = how
+    return found.popitem() if len(found) == 1 else None

@@ -1,0 +1,151 @@
+"""The absorption of a SCAPS layer's two pure materials, A and B."""
+
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from ddhet.device.quantities import Quantity
+from ddhet.device.schema import Table
+from ddhet.device.spelling import located, shown
+from ddhet.readers.foreign import root_law, tidy
+from ddhet.readers.optical_files import read_absorption_file
+from ddhet.readers.scaps.files import Missing
+from ddhet.readers.scaps.lines import Line, Section
+from ddhet.readers.scaps.profiles import Profile, Slab
+
+_POSITIVE = Quantity("", 0, 1e12)
+_SHORTEST, _LONGEST = 200.0, 5000.0  # nm, beyond the ends of SCAPS's spectra
+_FADED = 30.0  # the fall of log α at which nothing is left of it
+_PURE = {"A": r"pure A material \(y ?= ?0\)", "B": r"pure B material \(y ?= ?1\)"}
+
+
+def absorption(section: Section, slab: Slab, bandgap: Profile) -> Table:
+    """The layer's `absorption`, and its `alloy_absorption` if it is a mixture."""
+    section.take_all("absorption grading")  # the parameters of SCAPS's way of mixing the two
+    gaps = slab.faces(bandgap)
+    if isinstance(bandgap, dict) and "a" in bandgap:
+        gaps = [bandgap["a"], bandgap["b"]]
+    blocks = [_Block(section, material) for material in _PURE]
+    if slab.composition in (0, 1):  # the other material's lines may hold anything
+        return {"absorption": blocks[int(slab.composition)].read(slab, gaps[0])}
+    pure, alloy = (block.read(slab, gap) for block, gap in zip(blocks, gaps, strict=True))
+    section.remarks.note(
+        "the absorption of a mixture is interpolated in ddhet's way, which has not been "
+        "compared with SCAPS's",
+        section.place,
+    )
+    return {"absorption": pure, "alloy_absorption": alloy}
+
+
+class _Block:
+    """The lines about one material."""
+
+    def __init__(self, section: Section, material: str) -> None:
+        self._section, self._material, pure = section, material, _PURE[material]
+        self._kinds = section.take_all(rf"absorption ?model {pure}|absorption {pure}, model")
+        self._models = section.take_all(rf"absorption model {material}, (model|value of .*)")
+        self._rest = Section(section.title, section.place, section.remarks)
+        prefix = f"({pure}, )?" if material == "A" else f"{pure}, "
+        self._keys = {"file": rf"absorption ?file {pure}|absorption {pure}, file"}
+        self._keys |= {name: prefix + name for name in ("A", "B")}
+        self._rest.lines = section.take_all("|".join(self._keys.values()))
+
+    def read(self, slab: Slab, bandgap: float) -> Any:
+        if not self._kinds:
+            raise self._section.missing(f"absorptionmodel pure {self._material} material")
+        kind = self._kinds[-1]  # any before it is for the sake of SCAPS 3.3.06 and earlier
+        if kind.phrase == "from file":
+            line = self._rest.require("absorptionfile", self._keys["file"])
+            found = slab.files.find(line, "absorption")
+            if isinstance(found, Missing):
+                return found
+            # SCAPS's units hold, whatever the comments above the numbers say.
+            columns = ["nm", "alpha (1/m)"] if found.lower().endswith(".abs") else None
+            with located(f"line {line.place}"):
+                return _extrapolated(read_absorption_file(Path(found), columns))
+        if kind.phrase == "from model":
+            law = self._from_models()
+        elif kind.phrase != "coefficients a and b":
+            raise kind.error("must be 'from file', 'from model' or 'coefficients A and B'")
+        elif self._models:
+            raise self._models[0].error("has no line 'from model' before it; add that")
+        else:
+            a, b = (self._rest.require(name, self._keys[name]) for name in ("A", "B"))
+            self._rest.check_unit(a, "/(m*sqrt(eV))")
+            self._rest.check_unit(b, "sqrt(eV)/m")
+            law = root_law(a.number(0.01, _POSITIVE), b.number(0.01, _POSITIVE), bandgap)
+        if law["b"] > 1e-6 * law["a"]:
+            self._section.remarks.note(
+                "the second term of the square-root law is taken as b (Eg/E) sqrt(E/Eg - 1), "
+                "which has not been compared with SCAPS",
+                kind.place,
+            )
+        if not (law["a"] or law["b"]):
+            return "none"
+        return {key: value for key, value in law.items() if value}
+
+    def _from_models(self) -> dict[str, float]:
+        law, remarks = {"a": 0.0, "b": 0.0}, self._section.remarks
+        for model, values in self._sub_models():
+            name = " ".join(model.text.split()).casefold()
+            if name.startswith("sqrt(hv-eg)"):
+                a, b = parameters(model, values, 2)
+                law |= {"a": tidy(law["a"] + a), "b": tidy(law["b"] + b)}
+            elif name == "sub bandgap tail":
+                (law["tail"],) = parameters(model, values, 1)
+                remarks.note(
+                    "the sub-bandgap tail is taken as an Urbach tail with this energy in eV; "
+                    "SCAPS's own formula may differ",
+                    model.place,
+                )
+            else:
+                remarks.unsupported(f"the absorption model {shown(model.text)}", model.place)
+        return law
+
+    def _sub_models(self) -> list[tuple[Line, list[Line]]]:
+        found: list[tuple[Line, list[Line]]] = []
+        for line in self._models:
+            if line.key.endswith(", model"):
+                found.append((line, []))
+            elif found:
+                found[-1][1].append(line)
+            else:
+                raise line.error("follows no line that names its model; add that")
+        if not found and any(re.match(r"0*\.?0*[1-9]", x.text) for x in self._legacy()):
+            self._section.remarks.note(
+                "the list of absorption models is empty, so the layer is transparent, though the "
+                "line for older versions says otherwise",
+                self._kinds[-1].place,
+            )
+        return found
+
+    def _legacy(self) -> list[Line]:
+        return self._rest.take_all(self._keys["A"])
+
+
+def _extrapolated(table: Table) -> Table:
+    """With a row added at each end, since SCAPS carries log α on in a line, but never upward."""
+    if "alpha" not in table or len(table["alpha"]) < 2:
+        return table
+    wavelength, alpha = list(table["wavelength"]), list(table["alpha"])
+    for end, inner, limit in ((0, 1, _SHORTEST), (-1, -2, _LONGEST)):
+        step = wavelength[end] - wavelength[inner]
+        reach = (limit - wavelength[end]) / step if step else 0  # in steps
+        if reach > 0 and alpha[end] > 0 and (end or alpha[end] < alpha[inner]):
+            fall = math.log(max(alpha[inner] / alpha[end], 1))
+            reach = min(reach, _FADED / fall) if fall else reach
+            place = len(alpha) if end else 0
+            row = tidy(wavelength[end] + reach * step), tidy(alpha[end] * math.exp(-fall * reach))
+            wavelength.insert(place, row[0])
+            alpha.insert(place, row[1])
+    return table | {"wavelength": wavelength, "alpha": alpha}
+
+
+def parameters(model: Line, lines: list[Line], count: int) -> list[float]:
+    """The values of a model's numbered parameters."""
+    if [line.key.split()[-1] for line in lines] != [str(n) for n in range(1, count + 1)]:
+        raise model.error(
+            f"must be followed by its {count} parameter{'s' * (count > 1)}, each once and in order"
+        )
+    return [line.number(within=Quantity("", 0, 1e30)) for line in lines]

@@ -1,0 +1,160 @@
+"""The lines of a SCAPS file, `key : value [unit] (remark)`, and a section's store of them."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+
+from ddhet.device.quantities import Quantity
+from ddhet.device.spelling import located, shown
+from ddhet.errors import DeviceError
+from ddhet.readers.foreign import Remarks, read_number
+
+_COMMENT = (">", "#", "//", ";")  # SCAPS writes the first; people add the others
+_AFTER_VALUE = re.compile(r"[\[(;>#]")
+_SWITCH = re.compile(r"(?P<tunnelling>.*tunn?ell?ing)|.*metastab")
+
+
+@dataclass(frozen=True)
+class Line:
+    """`key` is in lower case with single blanks. A line without a colon has no `value`."""
+
+    place: int
+    written: str
+    key: str
+    value: str | None
+
+    def error(self, fault: str) -> DeviceError:
+        return DeviceError(f"line {self.place}: {shown(self.written)} {fault}")
+
+    @property
+    def text(self) -> str:
+        return self.value or ""
+
+    @property
+    def words(self) -> list[str]:
+        """The value, up to its unit or remark."""
+        return _AFTER_VALUE.split(self.text, maxsplit=1)[0].split()
+
+    @property
+    def phrase(self) -> str:
+        return " ".join(self.words).casefold()
+
+    @property
+    def unit(self) -> str | None:
+        """What stands in square brackets, in a form to compare."""
+        found = re.search(r"\[([^][]*)\]", self.text)
+        return _bare(found[1]) if found else None
+
+    def read(self, word: str, scale: float = 1.0, within: Quantity | None = None) -> float:
+        with located(f"line {self.place}"):
+            return read_number(self.written, word, scale, within)
+
+    def number(self, scale: float = 1.0, within: Quantity | None = None, unit: str = "") -> float:
+        """The one number of the line, which the action list follows with a bare `unit`."""
+        words = self.words
+        if not words or " ".join(words[1:]).casefold() not in ("", unit.casefold()):
+            raise self.error(f"must be one number{f' in {unit}' * bool(unit)}; correct it")
+        return self.read(words[0], scale, within)
+
+    def code(self, choices: Collection[int]) -> int:
+        if (number := self.number()) not in choices:
+            raise self.error(f"is {number:g}; give one of {', '.join(map(str, choices))}")
+        return int(number)
+
+
+def _bare(unit: str) -> str:
+    return re.sub(r"[\s.^*]", "", unit).removeprefix("1").casefold()
+
+
+def lines_of(numbered: Sequence[tuple[int, str]]) -> Iterator[Line]:
+    for place, text in numbered:
+        if (text := text.strip()) and not text.startswith(_COMMENT):
+            before, colon, value = text.partition(":")
+            written = " ".join(before.split())
+            yield Line(place, written, written.casefold(), value.strip() if colon else None)
+
+
+class Section:
+    """Lines that are taken one by one, so that none is left over unnoticed.
+
+    Attributes:
+        place: The line that opens it.
+        defects: The sections of a layer's or an interface's defects.
+    """
+
+    def __init__(self, title: str, place: int, remarks: Remarks) -> None:
+        self.title, self.place, self.remarks = title, place, remarks
+        self.lines: list[Line] = []
+        self.defects: list[Section] = []
+
+    def take_all(self, pattern: str) -> list[Line]:
+        """The lines whose key matches a regular expression, in order."""
+        matches = re.compile(pattern, re.IGNORECASE).fullmatch
+        taken = [line for line in self.lines if matches(line.key)]
+        self.lines = [line for line in self.lines if not matches(line.key)]
+        return taken
+
+    def take(self, key: str, pattern: str | None = None) -> Line | None:
+        found = self.take_all(pattern or re.escape(key))
+        for line in found[1:]:
+            if line.text.split() != found[0].text.split():
+                raise line.error(f"contradicts line {found[0].place}; keep one of them")
+        return found[0] if found else None
+
+    def require(self, key: str, pattern: str | None = None) -> Line:
+        if line := self.take(key, pattern):
+            return line
+        raise self.missing(key)
+
+    def missing(self, key: str) -> DeviceError:
+        # One of the same length may be a sister, as mu_p is of mu_n.
+        others = {x.key: x for x in self.lines if len(x.key) != len(key) and "(" not in x.key}
+        if alike := difflib.get_close_matches(key.casefold(), others, n=1, cutoff=0.8):
+            place = others[alike[0]].place
+            return DeviceError(
+                f"line {self.place}: the {self.title} has no line {key!r}; "
+                f"add it, or correct line {place} if that is meant"
+            )
+        return DeviceError(
+            f"line {self.place}: the {self.title} has no line {key!r}; "
+            "the file is cut short or damaged, so save it again from SCAPS"
+        )
+
+    def flag(self, key: str) -> bool:
+        """A switch that is off unless it is stated."""
+        line = self.take(key)
+        return bool(line and line.code((0, 1)))
+
+    def quantity(
+        self, key: str, unit: str, scale: float = 1.0, within: Quantity | None = None
+    ) -> float:
+        line = self.require(key)
+        self.check_unit(line, unit)
+        return line.number(scale, within)
+
+    def check_unit(self, line: Line, *units: str) -> None:
+        """SCAPS's units are fixed, so another one is a mistake, and a missing one may be a cut."""
+        if line.unit is None:
+            self.remarks.note("the unit is missing, so SCAPS's own is taken", line.place)
+        elif line.unit not in map(_bare, units):
+            raise line.error(f"must be in [{units[0]}], as SCAPS writes it; convert the value")
+
+    def discard(self) -> None:
+        """Leave out the whole of something that was reported as unsupported."""
+        self.lines.clear()
+
+    def finish(self) -> None:
+        """Report the lines that nobody took."""
+        self.take_all("relative (electron|hole) mass")  # for tunnelling only
+        for line in self.lines:
+            switch = _SWITCH.match(line.key)
+            if not (switch and line.phrase == "0"):
+                self.remarks.unsupported(feature_name(line), line.place)
+        self.discard()
+
+
+def feature_name(line: Line) -> str:
+    if switch := _SWITCH.match(line.key):
+        return "tunnelling" if switch["tunnelling"] else "metastable defects"
+    return f"the unknown {'section' if line.value is None else 'key'} {shown(line.written)}"

@@ -1,0 +1,49 @@
+"""Reading text as people save it."""
+
+import codecs
+import stat
+import warnings
+from pathlib import Path
+
+from ddhet.device.limits import MAX_FILE_BYTES
+from ddhet.errors import DeviceError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    try:
+        if stat.S_ISDIR(path.stat().st_mode):
+            raise DeviceError("this is a folder; name a file in it")
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise DeviceError(f"cannot be read ({error.strerror}); check the path") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise DeviceError(f"is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
+    text = decoded(data, path).lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")
+    if "\0" in text:
+        raise DeviceError("is not a text file; save it as plain text, in UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decoded(data: bytes, path: Path) -> str:
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and 4 * data[:200].count(0) > len(data[:200]):
+        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding, "replace" if encoding == "cp1252" else "strict")
+        except UnicodeDecodeError:
+            continue
+        if encoding == "cp1252":  # one of many code pages, which nothing in a file tells apart
+            message = f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong"
+            warnings.warn(f"{message}, save it as UTF-8", UnicodeWarning, stacklevel=2)
+        return text
+    raise DeviceError("has an encoding that cannot be read; save it as plain text, in UTF-8")

@@ -1,0 +1,192 @@
+"""Reaching any light and bias from equilibrium, in steps that adapt to what converges."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+
+from ddhet.coupling.team import Diverged
+from ddhet.solver.states import Solver, State
+
+_REMEMBERED = 24  # states on a path
+_MAX_ORDER = 8
+_SMOOTH_WITHIN = 4.0  # kT/q; over more than this a polynomial predicts worse than a line
+_MAX_AMPLIFICATION = 600.0  # of errors in the known states, by the predictor
+_FIRST_STRIDE = 4.0
+_SHORTEST_STRIDE = 1e-2
+_MAX_FAILURES = 300
+_LEAP = 0.2  # past a turning point
+_MAX_TIME_STEPS = 400
+_MAX_FAILURES_FIXED_THETA = 2  # a shorter step does not make an unstable θ stable
+# ln of the fractions of full light from which a ramp may start.
+_DIM_LIGHTS = (0.0, -5.0, -15.0, -35.0, -70.0, -140.0, -280.0, -560.0)
+
+
+class Stalled(Exception):
+    """Continuation could not get past a state."""
+
+    def __init__(self, state: State, reason: Diverged) -> None:
+        super().__init__(str(reason))
+        self.state = state
+
+    def short_of(self, voltage: float) -> str:
+        return f"at {voltage:g} V (the last bias reached was {self.state.voltage:.4g} V)"
+
+
+def lagrange_weights(places: Sequence[float], target: float) -> list[float]:
+    """The weights of values at `places` in their polynomial's value at `target`."""
+    return [
+        math.prod([(target - other) / (place - other) for other in places if other != place])
+        for place in places
+    ]
+
+
+@functools.lru_cache(maxsize=64)
+def _predictor(offsets: tuple[float, ...], smooth: int) -> tuple[list[int], list[float]]:
+    """Which places to extrapolate to zero from, and their weights. The nearest is at 1, and a
+    polynomial holds over the first `smooth` of them."""
+    chosen = [0]
+    for index, place in enumerate(offsets[1:], start=1):
+        if len(chosen) > _MAX_ORDER or (len(chosen) > 1 and index >= smooth):
+            break
+        # Places that huddle together would amplify their own errors.
+        if min(abs(place - offsets[other]) for other in chosen) >= max(0.3, 0.05 * abs(place)):
+            chosen.append(index)
+    while True:
+        weights = lagrange_weights([offsets[index] for index in chosen], 0.0)
+        if sum(map(abs, weights)) <= _MAX_AMPLIFICATION:
+            return chosen, weights
+        chosen.pop()
+
+
+class Path:
+    """Solutions along one parameter, in units where a step of 1 moves potentials by about kT/q."""
+
+    def __init__(
+        self,
+        simulation: Solver,
+        conditions: Callable[[float], tuple[float, float]],
+        place: float,
+        start: State,
+        unit: float = 1.0,
+    ) -> None:
+        """`conditions` turns the parameter into a voltage and a light. `start` is pinned."""
+        self._simulation, self._conditions, self._unit = simulation, conditions, unit
+        self._states, self._pinned = {place: start}, {place}
+        self._stride = _FIRST_STRIDE * unit
+        self._leaps: list[float] = []
+
+    def __contains__(self, place: float) -> bool:
+        return place in self._states
+
+    def reach(self, target: float) -> State:
+        """The solution at `target`. It stays valid until many more have been solved."""
+        failures = 0
+        fixed_theta = self._simulation.settings.theta is not None
+        if target not in self._states and (
+            hinted := self._simulation.hinted(*self._conditions(target))
+        ):
+            self._remember(target, hinted)
+        while target not in self._states:
+            nearest = min(self._states, key=lambda place: abs(place - target))
+            gap = target - nearest
+            place = (
+                target
+                if abs(gap) <= 1.2 * self._stride
+                else nearest + math.copysign(self._stride, gap)
+            )
+            try:
+                state = self._simulation.solve(*self._conditions(place), *self._stencil(place))
+            except Diverged as reason:
+                failures += 1
+                self._stride = abs(place - nearest) / 4
+                if failures > (_MAX_FAILURES_FIXED_THETA if fixed_theta else _MAX_FAILURES):
+                    raise Stalled(self._states[nearest], reason) from None
+                if self._stride < _SHORTEST_STRIDE * self._unit:
+                    self._leap(nearest, target)
+            else:
+                self._stride = max(self._stride, 2 * abs(place - nearest))
+                self._remember(place, state)
+        return self._states[target]
+
+    def pin(self, target: float) -> State:
+        """The solution at `target`, kept for good."""
+        state = self.reach(target)
+        self._pinned.add(target)
+        return state
+
+    def close(self) -> None:
+        for place in self._states.keys() - self._pinned:
+            self._simulation.release(self._states.pop(place))
+
+    def _leap(self, nearest: float, target: float) -> None:
+        """Go on where the branch of solutions ends, as the device itself would: in time."""
+        self._stride = _LEAP * self._unit
+        gap, origin = target - nearest, self._states[nearest]
+        place = target if abs(gap) <= self._stride else nearest + math.copysign(self._stride, gap)
+        try:
+            state = settle(self._simulation, *self._conditions(place), origin)
+        except Diverged as reason:
+            raise Stalled(origin, reason) from None
+        self._remember(place, state)
+        self._leaps.append((nearest + place) / 2)
+        self._simulation.leaps.append((origin, state))
+
+    def _stencil(self, target: float) -> tuple[list[State], list[float]]:
+        """The known states to predict from, nearest first, and their weights."""
+        nearest, *others = sorted(self._states, key=lambda place: abs(place - target))
+        for leap in self._leaps:  # beyond which is another branch
+            others = [place for place in others if (place - leap) * (nearest - leap) >= 0]
+        places, gap, reach = [nearest, *others], nearest - target, _SMOOTH_WITHIN * self._unit
+        smooth = sum(abs(place - target) <= reach for place in places)
+        # In units of the gap, even steps all look alike.
+        offsets = tuple([round((place - target) / gap, 7) for place in places[: smooth + 4]])
+        chosen, weights = _predictor(offsets, smooth)
+        return [self._states[places[index]] for index in chosen], weights
+
+    def _remember(self, place: float, state: State) -> None:
+        self._states[place] = state
+        if len(self._states) > _REMEMBERED:
+            others = self._states.keys() - self._pinned
+            farthest = max(others, key=lambda other: abs(other - place))
+            self._simulation.release(self._states.pop(farthest))
+
+
+def settle(simulation: Solver, voltage: float, light: float, start: State) -> State:
+    """The steady state that the device reaches from `start`, by ever longer steps in time."""
+    state, inertia, reason = start, 1e9, Diverged("the device does not settle to a steady state")
+    for _ in range(_MAX_TIME_STEPS):
+        try:
+            later = simulation.solve(voltage, light, [state], [1.0], inertia)
+        except Diverged as error:
+            inertia, reason = 8 * (inertia or 1e-6), error
+            if inertia > 1e18:
+                break
+            continue
+        if state is not start:
+            simulation.release(state)
+        if not inertia:
+            return later
+        state, inertia = later, inertia / 3 if inertia > 1e-6 else 0.0
+    raise reason
+
+
+def illuminate(simulation: Solver, dark: State) -> State:
+    """Short circuit under full light: at once if that converges, else up a geometric ramp."""
+    for log_light in _DIM_LIGHTS:
+        try:
+            start = simulation.solve(0.0, math.exp(log_light), [dark], [1.0])
+            break
+        except Diverged as error:
+            reason = error
+    else:
+        raise Stalled(dark, reason)
+    ramp = Path(simulation, lambda log_light: (0.0, math.exp(log_light)), log_light, start)
+    lit = ramp.pin(0.0)
+    ramp.close()
+    return lit
+
+
+def bias_path(simulation: Solver, start: State) -> Path:
+    """Solutions by voltage, under the light of `start`."""
+    kt = simulation.thermal_voltage
+    return Path(simulation, lambda voltage: (voltage, start.light), start.voltage, start, kt)

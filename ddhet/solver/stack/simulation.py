@@ -1,0 +1,202 @@
+"""A device set up on the ranks: its subdomains, and the root's means to solve it."""
+
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.coupling.gummel import gummel, has_stalled
+from ddhet.coupling.history import Context
+from ddhet.coupling.interfaces import Interfaces
+from ddhet.coupling.relaxation import TOLERANCE, Relaxation, Solution
+from ddhet.coupling.team import Diverged, Team
+from ddhet.device.constants import CHARGE
+from ddhet.device.stack import Device
+from ddhet.parallel.job import with_team
+from ddhet.parallel.ownership import cut_layers, describe, share_out
+from ddhet.physics.optics.generation import Generation
+from ddhet.solver.settings import Settings
+from ddhet.solver.states import Solver, State
+from ddhet.subdomain.external import ExternalSubdomain
+from ddhet.subdomain.material import MaterialSubdomain
+from ddhet.subdomain.model import Slab, Span
+from ddhet.subdomain.slots import Slots
+from ddhet.subdomain.snapshot import Snapshot, whole_layers
+
+T = TypeVar("T")
+
+
+class Layout:
+    """How a device is divided into subdomains, and who owns each."""
+
+    def __init__(self, device: Device, settings: Settings, mesh: Sequence[Array], ranks: int):
+        self.mesh, self.ranks = mesh, ranks
+        self.spans = _spans(device, settings, mesh, ranks)
+        self.shares = share_out(len(self.spans), ranks)
+        self.ends = [
+            (span.slabs[end].layer, float(span.slabs[end].nodes[end]))
+            for span in self.spans
+            for end in (0, -1)
+        ]
+        end_layers = [(span.slabs[0].layer, span.slabs[-1].layer) for span in self.spans]
+        self.names, self.prefixes = [], []
+        for index, (first, last) in enumerate(end_layers):
+            name, parts = device.layers[first].name, end_layers.count((first, last))
+            if parts > 1:
+                name += f" ({index - end_layers.index((first, last)) + 1}/{parts})"
+            self.names.append(name if first == last else "all layers")
+            self.prefixes.append(f"layer{first + 1}_" if first == last else "device_")
+
+    def __str__(self) -> str:
+        return describe(self.shares, self.names)
+
+
+def _spans(device: Device, settings: Settings, mesh: Sequence[Array], ranks: int) -> list[Span]:
+    if settings.method == "monolithic":
+        return [Span(tuple(Slab(*layer) for layer in enumerate(mesh)), (True, True))]
+    # A user's θ, rule or solver is meant for real interfaces, and need not suit artificial ones.
+    whole = settings.theta or settings.rule or any(layer.solver for layer in device.layers)
+    workers = 0 if whole else ranks - 1
+    parts = cut_layers([len(nodes) for nodes in mesh], workers)
+    return [
+        Span((Slab(layer, mesh[layer][first : last + 1]),), (index == 0, index == len(parts) - 1))
+        for index, (layer, first, last) in enumerate(parts)
+    ]
+
+
+_interfaces = functools.lru_cache(maxsize=2)(Interfaces)  # which most meshes share
+
+
+class Simulation(Solver):
+    """The root's handle on a stack."""
+
+    precision = TOLERANCE**2
+
+    def __init__(self, device: Device, settings: Settings, layout: Layout, team: Team) -> None:
+        super().__init__(device, settings)
+        self.layout, self.team = layout, team
+        self.interfaces, self._ends = _interfaces(device, tuple(layout.ends)), Slots()
+        self.owners, self.nodes = str(layout), sum(map(len, layout.mesh))
+        self.generated = 1e3 * CHARGE * Generation(device).total
+        self.relaxation = Relaxation(
+            team, self.interfaces, settings.make_rule(device), layout.names
+        )
+        if settings.history:
+            self.relaxation.history = []
+
+    def equilibrium(self) -> State:
+        guess = self.interfaces.first_guess()
+        if hint := self._adopted(0.0, 0.0):
+            self.team.recall([hint.slot], [1.0])
+            guess[1:-1] = hint.solution.values[1:-1]
+            self.release(hint)
+        self.relaxation.context = Context()
+        with np.errstate(all="ignore"):
+            solution = self.relaxation.relax(guess, 0, 0, 0.0)
+        return State(0.0, 0.0, 0.0, self._kept(solution), solution)
+
+    def solve(
+        self,
+        voltage: float,
+        light: float,
+        known: Sequence[State],
+        weights: Sequence[float],
+        inertia: float = 0.0,
+    ) -> State:
+        self.relaxation.time_step = (inertia, known[0].slot)
+        slots, values = [state.slot for state in known], np.empty((len(self.layout.ends), 3))
+        self.team.recall(slots, weights)
+        self._ends.blend(slots, weights, values)
+        solution = Solution(values, values)
+
+        def current_at(bias: float) -> float:
+            nonlocal solution
+            start = self.interfaces.tied(self.interfaces.biased(solution.values, bias))
+            if self.settings.method == "gummel":
+                solution = gummel(self.relaxation, start, light)
+            else:
+                solution = self.relaxation.relax(start, 0, 2, light)
+            return self.interfaces.current(solution.flux)
+
+        self.relaxation.context = Context(voltage, light)
+        with np.errstate(all="ignore"):
+            current, drop = self._at_terminals(current_at, voltage, known, weights)
+        return State(voltage, light, current, self._kept(solution), solution, drop)
+
+    def polish(self, state: State) -> None:
+        """A stack's states are precise as they are, unless Gummel's iteration has stalled."""
+        if self.settings.method != "gummel" or any(layer.solver for layer in self.device.layers):
+            return
+        self.team.recall([state.slot], [1.0])
+        if has_stalled(self.relaxation, state.solution.values, state.light):
+            warnings.warn(
+                "Gummel's iteration stopped short of the solution, as it does where a layer is cut "
+                "off for both carriers, so that layer's bands are wrong. Use the coupled method",
+                stacklevel=2,
+            )
+
+    def snapshot(self, state: State) -> list[Snapshot]:
+        """A state's potentials, layer by layer."""
+        return whole_layers([part for own in self.team.ask("snapshot", state.slot) for part in own])
+
+    def hinted(self, voltage: float, light: float) -> State | None:
+        guess = self._adopted(voltage, light)
+        if guess is None:
+            return None
+        try:
+            return self.solve(voltage, light, [guess], [1.0])
+        except Diverged:
+            return None
+        finally:
+            self.release(guess)
+
+    @property
+    def work(self) -> tuple[int, int]:
+        return self.relaxation.rounds, self.relaxation.newton_steps
+
+    def _adopted(self, voltage: float, light: float) -> State | None:
+        """The hint for those conditions, if there is one, as an unsolved state."""
+        layers = self.hints.pop((voltage, light), None)
+        if layers is None:
+            return None
+        slot = self._new_slot()
+        values = np.concatenate(self.team.ask("adopt", slot, layers))
+        self._ends.keep(slot, values)
+        drop = voltage - self.interfaces.bias(values) if self.circuit.series else 0.0
+        return State(voltage, light, 0.0, slot, Solution(values, np.zeros_like(values)), drop)
+
+    def _kept(self, solution: Solution) -> int:
+        slot = self._new_slot()
+        self._ends.keep(slot, solution.values)
+        self.team.keep(slot, solution.values.reshape(-1, 2, 3))
+        return slot
+
+
+def simulate(
+    device: Device,
+    settings: Settings,
+    mesh: Sequence[Array],
+    comm: Any,
+    study: Callable[[Simulation], T],
+) -> T:
+    """Run `study` on the root. Every rank calls this, and gets the result or the exception."""
+    layout = Layout(device, settings, mesh, comm.size)
+
+    def build(index: int) -> MaterialSubdomain | ExternalSubdomain:
+        span = layout.spans[index]
+        if device.layers[span.slabs[0].layer].solver:
+            return ExternalSubdomain(device, span)
+        return MaterialSubdomain(device, span, layout.prefixes[index])
+
+    return with_team(
+        comm,
+        layout.shares,
+        ["the solver"]
+        if settings.method == "monolithic"
+        else [f"layer {n!r}" for n in layout.names],
+        build,
+        lambda team: study(Simulation(device, settings, layout, team)),
+    )

@@ -1,0 +1,109 @@
+"""What continuation needs of a device that is set up on the ranks, in 1D or in 2D."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from ddhet.device.stack import Device
+from ddhet.physics.medium import thermal_voltage
+from ddhet.solver.circuit import Circuit
+from ddhet.solver.results import Effort
+from ddhet.solver.settings import Settings
+
+
+class State(NamedTuple):
+    """A converged solution, whose interior the subdomains keep in `slot`."""
+
+    voltage: float  # V, at the terminals
+    light: float  # the fraction of full generation
+    current: float  # mA/cm², at the terminals
+    slot: int
+    solution: Any  # in 1D, the `Solution` at the subdomains' ends
+    drop: float = 0.0  # V, across the series resistance
+
+
+# Solutions on another mesh, by voltage and light.
+Hints: TypeAlias = dict[tuple[float, float], Any]
+
+
+class Solver(ABC):
+    """Solves one operating point at a time.
+
+    Attributes:
+        owners: One line that says which rank has what.
+        generated: The current if every pair that light makes were collected, mA/cm².
+        precision: Of the potentials, in kT/q.
+        leaps: Where a branch of solutions was left.
+    """
+
+    owners: str
+    nodes: int
+    generated: float
+    precision: float
+
+    def __init__(self, device: Device, settings: Settings) -> None:
+        self.device, self.settings, self.circuit = device, settings, Circuit(device)
+        self.thermal_voltage = thermal_voltage(device.temperature)
+        self.leaps: list[tuple[State, State]] = []
+        self.hints: Hints = {}
+        self._free_slots: list[int] = []
+        self._slots_made = 0
+
+    @abstractmethod
+    def equilibrium(self) -> State:
+        """No light and no bias: Poisson's equation alone. This must be the first solve."""
+
+    @abstractmethod
+    def solve(
+        self,
+        voltage: float,
+        light: float,
+        known: Sequence[State],
+        weights: Sequence[float],
+        inertia: float = 0.0,
+    ) -> State:
+        """Solve from a weighted mean of known states, or raise `Diverged`.
+
+        With `inertia`, in 1/s, take one implicit step in time from the first known state.
+        """
+
+    @property
+    @abstractmethod
+    def work(self) -> tuple[int, int]:
+        """The interface rounds and the Newton steps so far."""
+
+    def effort(self, ranks: int, seconds: float = 0.0) -> Effort:
+        return Effort(str(self.settings.method), ranks, self.nodes, seconds, *self.work)
+
+    def polish(self, state: State) -> None:
+        """Make a stored state precise enough to read even majority currents from."""
+        return
+
+    def snapshot(self, state: State) -> Any:
+        """A state as one of another mesh's `hints`; None if it cannot be carried over."""
+        return None
+
+    def hinted(self, voltage: float, light: float) -> State | None:
+        """The solution from that on another mesh, if there is one and it converges."""
+        return None
+
+    def release(self, state: State) -> None:
+        """Let the subdomains overwrite a state."""
+        self._free_slots.append(state.slot)
+
+    def _new_slot(self) -> int:
+        if self._free_slots:
+            return self._free_slots.pop()
+        self._slots_made += 1
+        return self._slots_made - 1
+
+    def _at_terminals(
+        self,
+        current_at: Callable[[float], float],
+        voltage: float,
+        known: Sequence[State],
+        weights: Sequence[float],
+    ) -> tuple[float, float]:
+        """The current, and its drop across the series resistance."""
+        drop = sum(weight * state.drop for weight, state in zip(weights, known, strict=True))
+        return self.circuit.solve(current_at, voltage, drop)

@@ -1,0 +1,1 @@
+"""What all results share: folders, journals, summaries and tables."""

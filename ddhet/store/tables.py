@@ -1,0 +1,54 @@
+"""Results as CSV, with units in the headers."""
+
+import csv
+import io
+from collections.abc import Iterable, Sequence
+
+from ddhet.device.stack import Device
+from ddhet.solver.results import History, Profile, Sweep
+
+PROFILE_COLUMNS = {
+    "x_um": "x", "psi_V": "psi", "ec_eV": "ec", "ev_eV": "ev", "efn_eV": "efn", "efp_eV": "efp",
+    "n_cm3": "n", "p_cm3": "p",
+    "recombination_cm3_s": "recombination", "generation_cm3_s": "generation",
+    "jn_mA_cm2": "jn", "jp_mA_cm2": "jp",
+}  # fmt: skip
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Floats keep all their digits, None is empty, and text stays text."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in (header, *rows):
+        writer.writerow([_inert(cell) if isinstance(cell, str) else cell for cell in row])
+    return text.getvalue()
+
+
+def _inert(text: str) -> str:
+    """Keep a spreadsheet from running text as a formula."""
+    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def jv_csv(sweep: Sweep) -> str:
+    points = zip(sweep.voltage.tolist(), sweep.current.tolist(), strict=True)
+    return as_csv(["voltage_V", "current_mA_cm2"], points)
+
+
+def profile_csv(device: Device, profile: Profile) -> str:
+    # One format string for a whole row is several times quicker than the csv module.
+    numbers = ",".join(["%.10g"] * len(PROFILE_COLUMNS))
+    names = [as_csv([layer.name], []).rstrip("\n") for layer in device.layers]
+    columns = [getattr(profile, name).tolist() for name in PROFILE_COLUMNS.values()]
+    rows = zip(profile.layer.tolist(), zip(*columns, strict=True), strict=True)
+    lines = (f"{names[layer]},{numbers % row}\n" for layer, row in rows)
+    return as_csv(["layer", *PROFILE_COLUMNS], []) + "".join(lines)
+
+
+def history_csv(history: History) -> str:
+    header = ["voltage_V", "light", "gummel_step", "fields", "round"]
+    header += ["residual_kT", "correction_kT", "theta"]
+    header += [f"newton_steps {name}" for name in history.subdomains]
+    rows = (
+        [*row[:3], " ".join(row.fields), *row[4:-1], *row.newton_steps] for row in history.rounds
+    )
+    return as_csv(header, rows)

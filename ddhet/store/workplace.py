@@ -1,0 +1,115 @@
+"""A results folder with its journal: taken for new work, or again for work that was cut short."""
+
+import contextlib
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ddhet.device.stack import Device
+from ddhet.device.tables import to_table
+from ddhet.errors import DeviceError
+from ddhet.solver.settings import Settings
+from ddhet.store.folder import Folder, default_path
+from ddhet.store.journal import FORMAT, InUseError, Journal
+from ddhet.store.summary import settings_table
+from ddhet.version import __version__
+
+JOURNAL = "ddhet.journal"
+_PATIENCE = 3.0  # s; the ranks of a killed job can outlive their launcher for a moment
+
+
+def identity_of(
+    kind: str, device: Device, settings: Settings, petsc_options: Sequence[str]
+) -> dict[str, Any]:
+    """All that decides the answer. The rank count does not."""
+    table = to_table(device)
+    del table["name"]
+    classes = [settings.rule, *(layer.solver for layer in device.layers)]
+    return {
+        "kind": kind,
+        "device": table,
+        "settings": settings_table(settings),
+        "petsc_options": list(petsc_options),
+        "plugins": [_checksum(reference) for reference in classes if ".py:" in str(reference)],
+        "ddhet_version": __version__,
+    }
+
+
+def _checksum(reference: str) -> int | None:
+    try:
+        return zlib.crc32(Path(reference.rpartition(":")[0]).read_bytes())
+    except OSError:
+        return None  # loading it will explain
+
+
+class Workplace:
+    """The folder `out`, or else a default one after `name`, held by this job until `close`."""
+
+    def __init__(
+        self,
+        out: str | None,
+        name: str,
+        identity: Mapping[str, Any],
+        patterns: Sequence[str],
+        overwrite: bool,
+    ) -> None:
+        self._identity, self._chosen = identity, bool(out)
+        path = Path(out).expanduser() if out else default_path(name, self._resumable)
+        self.folder = Folder(path, patterns, overwrite=True)
+        try:
+            self.journal = Journal(path / JOURNAL, _PATIENCE)
+        except InUseError:
+            raise DeviceError(
+                f"{path} is in use by another job; wait for it, or choose another folder with --out"
+            ) from None
+        if differences := self.journal.differences(identity):
+            try:
+                if not overwrite:
+                    self._refuse_other_work(differences)
+            except DeviceError:
+                if self.journal.header is None:
+                    self.journal.remove()
+                self.journal.close()
+                raise
+            self.journal.begin(identity)
+        else:
+            self.folder.remove_partial_files()
+
+    def close(self) -> None:
+        """Let go of the folder, and leave nothing if nothing was done."""
+        if self.journal.empty:
+            self.journal.remove()
+        self.journal.close()
+        if not self._chosen:
+            with contextlib.suppress(OSError):  # only empty folders can be removed
+                self.folder.path.rmdir()
+                self.folder.path.parent.rmdir()
+
+    def _resumable(self, path: Path) -> bool:
+        try:
+            if not (path / JOURNAL).stat().st_size:
+                return False
+            with contextlib.closing(Journal(path / JOURNAL)) as journal:
+                return not journal.differences(self._identity)
+        except (OSError, InUseError):
+            return False
+
+    def _refuse_other_work(self, differences: Sequence[str]) -> None:
+        header = self.journal.header
+        if header is None:
+            self.folder.refuse_results()
+            return
+        if not header:
+            held = f"a damaged {JOURNAL}"
+        elif "format" in differences:
+            held = f"a journal of format {header.get('format')!r}, and this ddhet reads {FORMAT}"
+        elif "kind" in differences:
+            held = "a batch" if header.get("kind") == "batch" else "an unfinished run"
+        else:
+            what = "batch" if header["kind"] == "batch" else "unfinished run"
+            held = f"a different {what} (it differs in: {', '.join(differences).replace('_', ' ')})"
+        raise DeviceError(
+            f"{self.folder.path} holds {held}; "
+            "choose another folder with --out, or replace it with --overwrite"
+        )

@@ -1,0 +1,85 @@
+"""Solving the cases of a batch, each on one rank."""
+
+import gc
+import itertools
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+from ddhet.device.stack import Device
+from ddhet.errors import ConvergenceError, DeviceError
+from ddhet.parallel.pool import hand_out
+from ddhet.solver.observer import Observer
+from ddhet.solver.results import Sweep
+from ddhet.solver.settings import Settings
+from ddhet.studies.batch.cases import Value
+from ddhet.studies.jv.solve import Study
+from ddhet.subdomain.runtime import petsc
+
+OK, INVALID, NOT_CONVERGED, ERROR = "ok", "invalid", "not converged", "error"
+
+# A solve leaves reference cycles, some of which Python would keep for thousands of cases.
+_CASES_PER_COLLECTION = 100
+_started = itertools.count(1)
+
+Case = tuple[int, Mapping[str, Value]]  # its number and its values
+Variant = Callable[[Mapping[str, Value]], Device]  # the device with a case's values
+
+
+class Outcome(NamedTuple):
+    """What became of a case. One that failed has no figures, and only the points it reached."""
+
+    case: int
+    status: str
+    reason: str  # why it failed, or a warning
+    figures: Mapping[str, float | None]
+    voltage: list[float]
+    current: list[float]
+
+
+def solve_batch(
+    variant: Variant,
+    settings: Settings,
+    figures_of: Callable[[Sweep], Mapping[str, float | None]],
+    cases: Iterator[Case],
+    count: int,
+    receive: Callable[[Outcome], None],
+    comm: Any,
+) -> None:
+    """Every rank calls this. Only the root's `cases` and `receive` are used."""
+    petsc()  # starting it is collective
+    hand_out(comm, partial(_solve, variant, settings, figures_of), cases, count, receive)
+
+
+def _solve(
+    variant: Variant,
+    settings: Settings,
+    figures_of: Callable[[Sweep], Mapping[str, float | None]],
+    case: Case,
+) -> Outcome:
+    if next(_started) % _CASES_PER_COLLECTION == 0:
+        gc.collect()
+    number, values = case
+    sweep: Sweep | None = None
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            # A library's warnings come once a process, so they would depend on the rank count.
+            warnings.simplefilter("ignore")
+            warnings.filterwarnings("always", category=UserWarning, module=r"ddhet\.")
+            changed = variant({k: v for k, v in values.items() if v is not None})
+            sweep = Study(changed, settings, MPI.COMM_SELF, Observer()).solve()
+        status, reason = OK, "; ".join(str(warning.message) for warning in caught)
+    except DeviceError as error:
+        status, reason = INVALID, str(error)
+    except ConvergenceError as error:
+        status, reason, sweep = NOT_CONVERGED, str(error), error.partial
+    except (ImportError, MemoryError, OSError):
+        raise  # the machine's fault and not the case's, which the next job should try again
+    except Exception as error:
+        status, reason = ERROR, f"{type(error).__name__}: {error}"
+    figures = figures_of(sweep) if sweep and status == OK else {}
+    curve = (sweep.voltage.tolist(), sweep.current.tolist()) if sweep else ([], [])
+    return Outcome(number, status, " ".join(reason.split()), figures, *curve)

@@ -1,0 +1,188 @@
+"""Capacitance and conductance: the current's response to a small alternating voltage."""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+from itertools import groupby, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.device.constants import MICROMETRE, VACUUM_PERMITTIVITY
+from ddhet.device.layer import Layer, across
+from ddhet.device.quantities import VOLTAGE, Quantity
+from ddhet.device.stack import Device, widest_gap
+from ddhet.errors import ConvergenceError, DeviceError
+from ddhet.parallel.shares import in_shares
+from ddhet.physics.optics.generation import Generation
+from ddhet.solver.bias import (
+    BIAS_LIGHT,
+    Biased,
+    Biaser,
+    Point,
+    Stack,
+    check_linearisable,
+    read_values,
+)
+from ddhet.solver.circuit import Circuit
+from ddhet.solver.observer import Observer
+from ddhet.solver.refinement import refined
+from ddhet.solver.settings import Settings
+from ddhet.studies.cv import mott_schottky
+from ddhet.studies.cv.mott_schottky import NANOFARAD
+from ddhet.studies.result import Admittances
+
+MAX_VOLTAGES, MAX_POINTS = 2_000, 100_000
+_FREQUENCY = Quantity("Hz", 1e-9, 1e12)
+_DEFAULT_FREQUENCY = 1e5
+_DEFAULT_VOLTAGES = "-2:0.4:0.1"
+_CHECKED = 9  # voltages, and frequencies, on the coarser mesh
+_HIGHEST_INTERCEPT = 2.0  # gaps; beyond it, 1/C² tells of a thickness rather than of a doping
+_MILLISIEMENS = 1e-3
+
+
+class Bridge(NamedTuple):
+    """What is to be measured, checked and with its defaults filled in."""
+
+    device: Device
+    voltages: Sequence[float]
+    frequencies: Sequence[float]
+    bias_light: float
+
+
+def plan_cv(
+    device: Device,
+    settings: Settings,
+    voltages: object = None,
+    frequencies: object = None,
+    bias_light: object = None,
+) -> Bridge:
+    check_linearisable(device, settings)
+    if device.geometry is not None:
+        raise DeviceError("capacitance is solved in 1D only; remove [geometry] and its regions")
+    frequencies = _DEFAULT_FREQUENCY if frequencies is None else frequencies
+    tones = read_values("frequencies", frequencies, _FREQUENCY, MAX_POINTS)
+    if voltages is None:
+        voltages = _DEFAULT_VOLTAGES if len(tones) == 1 else 0.0
+    biases = read_values("voltages", voltages, VOLTAGE, MAX_VOLTAGES)
+    if len(biases) * len(tones) > MAX_POINTS:
+        raise DeviceError(
+            f"{len(biases):,} voltages at {len(tones):,} frequencies are more than the limit of "
+            f"{MAX_POINTS:,} points; take fewer"
+        )
+    light = BIAS_LIGHT.read("bias_light", 0.0 if bias_light is None else bias_light)
+    if light and not Generation(device).total:
+        raise DeviceError("bias_light multiplies the device's light, which has none; add a [light]")
+    return Bridge(device, biases, tones, light)
+
+
+def solve_cv(bridge: Bridge, settings: Settings, comm: Any, observer: Observer) -> Admittances:
+    """Every rank calls this, and gets the admittances or the exception."""
+    biaser = Biaser(bridge.device, settings, bridge.bias_light, comm, observer)
+
+    def measure(nodes: int, checking: bool) -> Admittances:
+        asked = bridge
+        if checking:
+            asked = bridge._replace(voltages=_few(bridge.voltages))
+            asked = asked._replace(frequencies=_few(bridge.frequencies))
+        biased = biaser.solve(nodes, asked.voltages, checking)
+        failure = ConvergenceError(biased.failure)
+        if biased.points:
+            failure.partial = result = _result(asked, settings, biased, comm)
+        if biased.failure:
+            raise failure
+        return result
+
+    return refined(bridge.device, settings, comm, measure, _difference, looser=2)
+
+
+def _result(bridge: Bridge, settings: Settings, biased: Biased, comm: Any) -> Admittances:
+    points = [biased.points[voltage] for voltage in bridge.voltages if voltage in biased.points]
+    voltage, frequency = np.array([x.voltage for x in points]), np.array(bridge.frequencies)
+    cases = list(product(points, bridge.frequencies))
+    shares = in_shares(comm, len(cases), partial(_admittances, bridge.device, cases))
+    admittance = np.concatenate(shares).reshape(len(points), -1)
+    capacitance = admittance.imag * _MILLISIEMENS / (2 * math.pi * frequency * NANOFARAD)
+
+    fitted = mott_schottky.fitted_voltages(voltage)
+    layer = _most_biased(bridge.device, biased.points[fitted[0]], biased.points[fitted[-1]])
+    permittivity, on_line = _permittivity(layer), np.isin(voltage, fitted)
+    highest = _HIGHEST_INTERCEPT * max(map(widest_gap, bridge.device.layers))
+    line = mott_schottky.straight_line(
+        voltage[on_line], capacitance[on_line, 0], permittivity, highest
+    )
+    return Admittances(
+        device=bridge.device,
+        settings=settings,
+        bias_light=bridge.bias_light,
+        solver=biased.effort,
+        mesh_error=None,
+        voltage=voltage,
+        frequency=frequency,
+        capacitance=capacitance,
+        conductance=admittance.real,
+        current=np.array([point.current for point in points]),
+        depleted_layer=layer.name,
+        permittivity=permittivity,
+        depth=mott_schottky.depth_of(capacitance, permittivity),
+        apparent_doping=mott_schottky.apparent_doping(voltage, capacitance, permittivity),
+        doping=line[0],
+        built_in_voltage=line[1],
+        fitted=fitted,
+    )
+
+
+def _admittances(device: Device, cases: Sequence[tuple[Point, float]], share: slice) -> Array:
+    """At the terminals, for steady states and frequencies; mS/cm²."""
+    stack, circuit, found = Stack(device, cases[0][0]), Circuit(device), []
+    for _, group in groupby(cases[share], key=lambda case: case[0].voltage):
+        points, frequencies = zip(*group, strict=True)
+        with closing(stack.linearised(points[0])) as signal:
+            for frequency in frequencies:
+                signal.tune(2 * math.pi * frequency)
+                junction = stack.admittance(signal)
+                found.append((junction + circuit.shunt) * circuit.share(junction))
+    return np.array(found)
+
+
+def _most_biased(device: Device, lowest: Point, highest: Point) -> Layer:
+    """The layer whose drop of potential differs most between two states, or is largest in one."""
+    low, high = (
+        np.array([x.potentials[0, -1] - x.potentials[0, 0] for x in point.layers])
+        for point in (lowest, highest)
+    )
+    return device.layers[np.abs(low if lowest is highest else low - high).argmax()]
+
+
+def _permittivity(layer: Layer) -> float:
+    values = across(layer, layer.permittivity)
+    return float(values.min() + values.max()) / 2
+
+
+def _few(values: Sequence[float]) -> list[float]:
+    """Spread evenly, with both ends."""
+    distinct = np.unique(values)
+    places = np.linspace(0, len(distinct) - 1, min(len(distinct), _CHECKED))
+    return [float(distinct[round(place)]) for place in places]
+
+
+def _difference(fine: Admittances, coarse: Admittances) -> float:
+    """At the coarse result's points. C may pass through zero, so the capacitance of the layers
+    as a plain dielectric is the least that its error is measured against."""
+    rows, columns = (
+        [*map(ours.tolist().index, theirs)]
+        for ours, theirs in ((fine.voltage, coarse.voltage), (fine.frequency, coarse.frequency))
+    )
+    capacitance, conductance = (
+        x[np.ix_(rows, columns)] for x in (fine.capacitance, fine.conductance)
+    )
+    elastance = sum(x.thickness * MICROMETRE / _permittivity(x) for x in fine.device.layers)
+    least = VACUUM_PERMITTIVITY / (elastance * NANOFARAD)
+    susceptance = 2 * math.pi * coarse.frequency * capacitance * NANOFARAD / _MILLISIEMENS
+    errors = (
+        (capacitance - coarse.capacitance) / np.maximum(np.abs(capacitance), least),
+        (conductance - coarse.conductance) / np.hypot(conductance, susceptance),
+    )
+    return float(np.abs(errors).max())

@@ -1,0 +1,112 @@
+"""The figure and the report of a quantum efficiency."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ddhet.arrays import Array
+from ddhet.readers.measured.curves import MeasuredEqe
+from ddhet.report import markup
+from ddhet.report.measured import draw_measured
+from ddhet.report.page import comparison, data_table, page
+from ddhet.report.style import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    new_figure,
+    plain,
+    png,
+    styled,
+)
+from ddhet.store.summary import bias_light_of
+from ddhet.studies.comparison import eqe_comparison, reading_rows
+from ddhet.studies.eqe.output import eqe_figure_rows, eqe_run_rows, spectra_of
+from ddhet.studies.result import Response
+
+_LAYER_COLOURS = (ORANGE, GREEN, VERMILION, PURPLE, SKY)
+_PALE = "#D8D8D8"
+_VISIBLE = 2e-3  # of the photons
+_MOST_DOTS = 20
+_SUBJECT = "Quantum efficiency against wavelength"
+_READING = (
+    "The bands above the EQE show where the other photons go. A layer's band is what it absorbs "
+    "without adding to the current, wherever the carriers recombine. "
+    "IQE is EQE over one less the reflectance."
+)
+
+
+def eqe_figure(
+    response: Response, measured: Sequence[MeasuredEqe] = (), *, pyplot: bool = False
+) -> Figure:
+    figure = new_figure(pyplot=pyplot)
+    with styled():
+        axes = figure.subplots()
+        _draw(axes, response)
+        draw_measured(axes, [(x.name, x.wavelength, x.eqe) for x in measured], 24)
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=9, borderaxespad=0.3)
+        bias = f"{response.bias_voltage:g} V".replace("-", "−")
+        name = plain(response.device.name, 24)
+        figure.suptitle(f"{name}: quantum efficiency at {bias}, {bias_light_of(response)}")
+    return figure
+
+
+def illustrated_eqe(
+    response: Response, failure: str | None, measured: Sequence[MeasuredEqe] = ()
+) -> dict[str, str | bytes]:
+    image, spectra = png(eqe_figure(response, measured)), spectra_of(response)
+    findings = [
+        markup.section("Figures of merit", markup.facts(eqe_figure_rows(response))),
+        *comparison(eqe_comparison(response, measured), reading_rows(measured)),
+        markup.section("Run", markup.facts(eqe_run_rows(response))),
+    ]
+    header = ("Wavelength (nm)", "EQE", "IQE", "Reflected", "Transmitted", "Lost in coatings")
+    data = data_table("Spectra", header, zip(*spectra.values(), strict=True))
+    figures = [markup.image(image, _SUBJECT, f"{_SUBJECT}. {_READING}")]
+    report = page(response.device, "quantum efficiency", failure, findings, figures, data)
+    return {"eqe.png": image, "report.html": report}
+
+
+def _draw(axes: Axes, response: Response) -> None:
+    wavelength, order = np.unique(response.wavelength, return_index=True)
+    eqe, iqe = response.eqe[order], response.iqe[order]
+    marker = "o" if len(wavelength) <= _MOST_DOTS else ""
+    axes.plot(wavelength, eqe, color=BLUE, marker=marker, markersize=4, label="EQE", zorder=4)
+    if np.abs(iqe - eqe).max() > _VISIBLE:
+        axes.plot(wavelength, iqe, "--" + marker, color=BLACK, linewidth=1, ms=3, label="IQE")
+    # With gain or a reversed current, the fates of photons are no longer shares of one.
+    shares = len(wavelength) > 1 and eqe.min() > -0.01 and eqe.max() < 1.01
+    floor = eqe
+    for label, colour, lost in _losses(response) if shares else ():
+        if lost.max() > _VISIBLE:
+            top = floor + lost[order]
+            axes.fill_between(wavelength, floor, top, color=colour, alpha=0.5, lw=0, label=label)
+        floor = floor + lost[order]
+    if shares:
+        axes.margins(x=0)
+    axes.set_ylim(min(1.1 * eqe.min(), 0), max(1.03 * iqe.max(), 1.03))
+    axes.set_xlabel("Wavelength (nm)")
+    axes.set_ylabel("Fraction of incident photons")
+
+
+def _losses(response: Response) -> list[tuple[str, str, Array]]:
+    """Labels, colours and spectra. Of many layers, those that lose least are taken together."""
+    lost = (response.absorbed - response.collected).T
+    ranked = np.argsort(-lost.sum(axis=1), kind="stable")
+    named, others = sorted(ranked[: len(_LAYER_COLOURS)]), ranked[len(_LAYER_COLOURS) :]
+    return [
+        *(
+            (f"Uncollected, {plain(response.device.layers[layer].name, 16)}", colour, lost[layer])
+            for layer, colour in zip(named, _LAYER_COLOURS, strict=False)
+        ),
+        ("Uncollected, others", BLUE, lost[others].sum(axis=0)),
+        ("Lost in coatings", BLACK, response.parasitic),
+        ("Transmitted", _PALE, response.transmittance),
+        ("Reflected", GREY, response.reflectance),
+    ]

@@ -1,0 +1,149 @@
+"""Whole figures of a J-V result: which there are, of which profile, under what title."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from ddhet.device.geometry import Pairs
+from ddhet.device.spelling import choose
+from ddhet.errors import DeviceError
+from ddhet.readers.measured.curves import MeasuredCurve
+from ddhet.report.depth import DepthAxis
+from ddhet.report.maps import MAPS, Map
+from ddhet.report.profiles import draw_bands, draw_currents, draw_densities, draw_rates
+from ddhet.report.style import SIZE, new_figure, note, plain, styled
+from ddhet.solver.plane.results import Cut, read_cuts
+from ddhet.solver.results import Profile, Sweep
+from ddhet.studies.jv.curve_plot import draw_jv, is_dark
+from ddhet.studies.jv.history_plot import draw_history
+from ddhet.studies.jv.loss_plot import draw_losses
+
+# kind: what its title calls it, and its panels from the top
+_PROFILE_FIGURES = {
+    "bands": ("bands", (draw_bands,)),
+    "densities": ("carriers", (draw_densities,)),
+    "currents": ("rates and currents", (draw_rates, draw_currents)),
+}
+KINDS = ("jv", "losses", *_PROFILE_FIGURES)
+_DEFAULT_PROFILES = ("short_circuit", "last_bias", "equilibrium")
+_PANEL_HEIGHT = 1.4  # inches added by each panel after the first
+
+
+def default_profile(sweep: Sweep) -> str | None:
+    return next((name for name in _DEFAULT_PROFILES if name in sweep.profiles), None)
+
+
+def operating_point(sweep: Sweep, profile: str) -> str:
+    """A profile's name as a phrase, such as "at maximum power (0.52 V)"."""
+    bias = f"{sweep.profiles[profile].voltage:.4g} V".replace("-", "−")
+    phrases = {
+        "last_bias": f"at {bias}" + " in the dark" * is_dark(sweep),
+        "max_power": f"at maximum power ({bias})",
+        "open_circuit": f"at open circuit ({bias})",
+    }
+    return phrases.get(profile, f"at {profile.replace('_', ' ')}")
+
+
+def sweep_figure(
+    sweep: Sweep,
+    kind: str = "jv",
+    profile: str | None = None,
+    *,
+    pyplot: bool = False,
+    measured: Sequence[MeasuredCurve] = (),
+    cut: Any = None,
+) -> Figure:
+    """One of `KINDS` or `MAPS`, of the named profile or the default one; or "history".
+
+    In 2D a profile follows the `cut`, and a map shows it.
+
+    Raises:
+        DeviceError: There is no such kind, or the sweep has no such profile.
+    """
+    kind = choose(kind, (*KINDS, *MAPS, "history"), "kind of plot")
+    cuts = read_cuts(sweep.device, [] if cut is None else [cut])
+    if kind == "history":
+        return _history_figure(sweep, pyplot)
+    profile = default_profile(sweep) if profile is None else _solved_profile(sweep, profile)
+    if kind in MAPS:
+        if sweep.device.geometry is None:
+            raise DeviceError(
+                f"{kind!r} is a map of a 2D device; plot a stack's 'bands' or 'densities'"
+            )
+        return next(map_figures(sweep, [kind], _solved_profile(sweep, profile or ""), cuts, pyplot))
+    extra_panels = len(_PROFILE_FIGURES[kind][1]) - 1 if kind in _PROFILE_FIGURES else 0
+    figure = new_figure((SIZE[0], SIZE[1] + _PANEL_HEIGHT * extra_panels), pyplot=pyplot)
+    with styled():
+        if kind == "jv":
+            draw_jv(figure.subplots(), sweep, measured)
+            title = "J–V curve " + ("in the dark" if is_dark(sweep) else "under light")
+        elif kind == "losses":
+            draw_losses(figure, sweep)
+            title = "where the current is lost"
+        else:
+            title, _ = _PROFILE_FIGURES[kind]
+            drawn = _draw_panels(figure, sweep, kind, profile, cuts)
+            if profile is not None:
+                title += f" {operating_point(sweep, profile)}"
+            if isinstance(drawn, Cut):
+                title += f"\n{route(drawn.start, drawn.end)}"
+        figure.suptitle(f"{plain(sweep.device.name, 30)}: {title}")
+    return figure
+
+
+def map_figures(
+    sweep: Sweep, kinds: Iterable[str], profile: str, cuts: Sequence[Pairs], pyplot: bool = False
+) -> Iterator[Figure]:
+    field = sweep.fields[profile]
+    sampled = Map(sweep.device, field, sweep.fields.get("equilibrium", field))
+    for kind in kinds:
+        figure = new_figure(sampled.figure_size, pyplot=pyplot)
+        with styled():
+            sampled.draw(figure, kind, cuts)
+            figure.suptitle(
+                f"{plain(sweep.device.name, 30)}: {kind} {operating_point(sweep, profile)}"
+            )
+        yield figure
+
+
+def route(start: Sequence[float], end: Sequence[float]) -> str:
+    return "along the cut from ({:g}, {:g}) to ({:g}, {:g}) µm".format(*start, *end)
+
+
+def _history_figure(sweep: Sweep, pyplot: bool) -> Figure:
+    if sweep.history is None:
+        raise DeviceError("this curve has no history; solve it with history=True")
+    figure = new_figure((SIZE[0], SIZE[1] + _PANEL_HEIGHT), pyplot=pyplot)
+    with styled():
+        draw_history(figure, sweep.history)
+        figure.suptitle(f"{plain(sweep.device.name, 30)}: the interface iteration")
+    return figure
+
+
+def _solved_profile(sweep: Sweep, profile: str) -> str:
+    if not sweep.profiles:
+        raise DeviceError("this curve has no profiles, since none was solved")
+    return choose(profile, sweep.profiles, "profile")
+
+
+def _draw_panels(
+    figure: Figure, sweep: Sweep, kind: str, name: str | None, cuts: Sequence[Pairs]
+) -> Profile | None:
+    """Returns the profile that is drawn."""
+    if name is None:
+        axes = figure.subplots()
+        note(axes, "No profile was solved")
+        axes.set_xticks([])
+        return None
+    # Scaled by equilibrium, every operating point of a device gets the same axis.
+    names = name, "equilibrium" if "equilibrium" in sweep.profiles else name
+    profile, rest = (sweep.fields[x].cut(*cuts[0]) if cuts else sweep.profiles[x] for x in names)
+    depth = DepthAxis(sweep.device, rest)
+    _, panels = _PROFILE_FIGURES[kind]
+    column = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+    for axes, draw in zip(column, panels, strict=True):
+        depth.apply(axes, names=axes is column[0], label=axes is column[-1])
+        draw(axes, profile)
+    figure.align_ylabels()
+    return profile

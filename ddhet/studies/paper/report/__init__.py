@@ -1,0 +1,1 @@
+"""The comparison with the paper, as `paper.json` and as a page."""

@@ -14,6 +14,7 @@ from mpi4py import MPI
 from random_cells import FAMILIES, random_cell
 
 import ddhet
+from ddhet.solver.choice import rig_for
 from ddhet.solver.observer import Observer
 from ddhet.solver.settings import Settings
 from ddhet.studies.jv.solve import Study
@@ -22,7 +23,7 @@ from ddhet.studies.jv.solve import Study
 def trial(seed: int, family: str, finer: int) -> tuple[float, ...] | None:
     """Nodes, current imbalance and the difference from a finer mesh; None if not converged."""
     device, error = random_cell(seed, family), np.nan
-    study = Study(device, Settings(), MPI.COMM_SELF, Observer())
+    study = Study(rig_for(device, Settings(), MPI.COMM_SELF, Observer()))
     try:
         curve = study.solve()
     except ddhet.ConvergenceError as failure:

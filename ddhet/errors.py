@@ -19,3 +19,14 @@ class ConvergenceError(RuntimeError):
 
 class SubdomainError(RuntimeError):
     """A subdomain's solver raised an exception or broke its protocol."""
+
+
+def is_shared(error: BaseException) -> bool:
+    """Whether every rank has this exception."""
+    return hasattr(error, "on_every_rank")
+
+
+def shared(error: Any) -> Any:
+    """The exception, marked as one that every rank raises."""
+    error.on_every_rank = True
+    return error

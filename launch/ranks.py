@@ -46,7 +46,7 @@ def count_layers(words: Sequence[str]) -> int:
     try:
         return len(device_and_settings(arguments)[0].layers)
     except (DeviceError, AttributeError):
-        if arguments.entry[1] == "run":
+        if arguments.entry[0] == "ddhet.studies.jv.command":
             raise
         return 0  # other commands may read their input in other ways
 

@@ -8,25 +8,17 @@ from argparse import Namespace
 from contextlib import suppress
 from dataclasses import fields
 
-from ddhet.device.spelling import choose, located, shown
+from ddhet.device.spelling import assignment, choose, located, shown
 from ddhet.device.stack import Device, at_voltages, in_the_dark
 from ddhet.errors import DeviceError
 from ddhet.readers.device_file import read_device
 from ddhet.solver.settings import Settings
-from ddhet.studies.jv.sensitivity import stated_numbers
+from ddhet.studies.jv.parameters import stated_numbers
 
 if sys.version_info >= (3, 11):
     import tomllib
 else:
     import tomli as tomllib
-
-
-def assignment(flag: str, word: str, example: str) -> tuple[str, str]:
-    """The two sides of KEY=VALUE."""
-    key, equals, value = (part.strip() for part in word.rpartition("="))
-    if not (key and equals and value):
-        raise DeviceError(f"{flag} {shown(word)} must be KEY=VALUE, as {example}")
-    return key, value[1:-1] if value[0] == value[-1] and value[0] in "'\"" else value
 
 
 def _override(word: str) -> tuple[str, object]:

@@ -12,7 +12,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ddhet.errors import ConvergenceError, DeviceError, SubdomainError
+from ddhet.errors import ConvergenceError, DeviceError, SubdomainError, is_shared
 from ddhet.kernels import library
 from ddhet.parallel.launcher import (
     SeparateCopiesError,
@@ -52,7 +52,7 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _say("interrupted", OTHER)
     except (Exception, SystemExit) as error:
-        if comm.rank > 0 and hasattr(error, "raised_on_root"):
+        if comm.rank > 0 and is_shared(error):
             comm.Barrier()  # never passed: the root reports the error, and aborts
         print(traceback.format_exc(), end="", file=sys.stderr, flush=True)
     if comm.size > 1:
@@ -78,8 +78,8 @@ def _run(words: Sequence[str], comm: Any) -> int:
         return _say(str(error), NOT_CONVERGED, comm.rank)
     except SubdomainError as error:
         return _say(f"{error}\n{getattr(error, 'details', '')}".rstrip(), OTHER, comm.rank)
-    except (OSError, ImportError) as error:
-        if comm.size > 1 and not hasattr(error, "raised_on_root"):
+    except (OSError, ImportError, Warning) as error:  # the last under -W error
+        if comm.size > 1 and not is_shared(error):
             raise
         return OTHER if isinstance(error, BrokenPipeError) else _say(str(error), OTHER, comm.rank)
     return int(status or 0)

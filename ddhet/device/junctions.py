@@ -1,5 +1,6 @@
 """The offsets between any two layers of a device."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ddhet.device.layer import Layer, uniform_at
@@ -20,6 +21,11 @@ def potential_jump(interface: Interface, left: Layer, right: Layer) -> float:
     return interface.delta_psi or 0.0
 
 
+def distant_interfaces(device: Device) -> Sequence[Interface]:
+    """Those that are stated between layers that are not neighbours in the stack."""
+    return device.geometry.interfaces if device.geometry else ()
+
+
 def interface_between(device: Device, lower: int, upper: int) -> Interface:
     """Of any two layers, by their places in the stack. Offsets are upper minus lower.
 
@@ -29,7 +35,7 @@ def interface_between(device: Device, lower: int, upper: int) -> Interface:
     if upper == lower + 1:
         return device.interfaces[lower]
     pair = device.layers[lower].name, device.layers[upper].name
-    stated = device.geometry.interfaces if device.geometry else ()
+    stated = distant_interfaces(device)
     interface = next((x for x in stated if x.between == pair), Interface(between=pair))
     jump = sum(jump_between(device, device.interfaces[x], x, x + 1) for x in range(lower, upper))
     if any(getattr(interface, key) is not None for key in OFFSETS):

@@ -1,13 +1,21 @@
-"""Lists of numbers, written as `start:stop:step` or `a,b,c`."""
+"""The one reader of ranges: `a,b,c`, `start:stop:step`, `start:stop:logN` and `low:high[:log]`."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
+from functools import partial
 from itertools import islice
+from typing import Any, NamedTuple
 
-from ddhet.device.limits import MAX_BIASES
-from ddhet.device.quantities import VOLTAGE
-from ddhet.device.spelling import shown
+import numpy as np
+
+from ddhet.device.quantities import VOLTAGE, Quantity
+from ddhet.device.spelling import located, shown
 from ddhet.errors import DeviceError
+
+_NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[\d.]+(?:[eE][-+]?\d+)?")
+_LOG = re.compile(r"(?i)log\s*(\d{0,20})")
+FORMS = "write start:stop:step, start:stop:logN for N values, or a,b,c"
 
 
 def steps(start: float, stop: float, step: float, limit: int) -> list[float]:
@@ -16,31 +24,69 @@ def steps(start: float, stop: float, step: float, limit: int) -> list[float]:
         raise DeviceError(f"a step of {step:g} never gets from {start:g} to {stop:g}; change it")
     count = (stop - start) / step + 1e-9
     if count >= limit:
-        raise DeviceError(f"the range has more than {limit:,} values; take a larger step")
+        raise DeviceError(f"a range must hold from 1 to {limit:,} values; take a larger step")
     values = (start + index * step for index in range(math.floor(count) + 1))
     return [0.0 if abs(value) < 1e-9 * abs(step) else float(f"{value:.12g}") for value in values]
 
 
-def read_voltages(voltages: object) -> tuple[float, ...]:
-    """Biases in V, from a string, one number, or a sequence."""
-    values: list[object]
-    if isinstance(voltages, str) and ":" in voltages:
-        words = voltages.split(":")
-        if len(words) != 3:
-            raise DeviceError(
-                f"voltages = {shown(voltages)} must be start:stop:step, as 0:0.7:0.01"
-            )
-        start, stop, step = (VOLTAGE.read("voltages", word) for word in words)
-        try:
-            values = [*steps(start, stop, step, MAX_BIASES)]
-        except DeviceError as error:
-            raise DeviceError(f"voltages = {shown(voltages)}: {error}") from None
-    elif isinstance(voltages, str):
-        values = [*voltages.strip().rstrip(",").split(",")]
-    elif isinstance(voltages, Iterable) and not isinstance(voltages, Mapping):
-        values = list(islice(voltages, MAX_BIASES + 1))
-    else:
-        values = [voltages]
-    if not 0 < len(values) <= MAX_BIASES:
-        raise DeviceError(f"voltages must hold from 1 to {MAX_BIASES:,} values")
-    return tuple(VOLTAGE.read("voltages", value) + 0.0 for value in values)
+class Interval(NamedTuple):
+    """A range with no step."""
+
+    start: float
+    stop: float
+    logarithmic: bool
+
+    def at(self, fraction: float) -> float:
+        if self.logarithmic:
+            low, high = math.log(abs(self.start)), math.log(abs(self.stop))
+            value = math.copysign(math.exp(low + fraction * (high - low)), self.start)
+        else:
+            value = (1 - fraction) * self.start + fraction * self.stop
+        return float(f"{value:.12g}")
+
+
+def read_range(name: str, text: str, quantity: Quantity, most: int) -> list[float] | Interval:
+    """In the bare unit. Whether they are within the quantity's limits is left to the caller."""
+    words = [word.strip() for word in text.split(":")]
+    if len(words) > 3 or not all(words):
+        raise DeviceError(FORMS)
+    number = partial(Quantity(quantity.unit, -math.inf, math.inf).read, name)
+    log = _LOG.fullmatch(words[2]) if words[2:] else None
+    start, stop, *step = map(number, stated := words[: 2 if log else 3])
+    # In 100:300nm:50 the unit may be meant for all. A bare bias is in V, as in 0:0.7:10mV.
+    if quantity is not VOLTAGE and len({bool(_NUMBER.fullmatch(word)) for word in stated}) > 1:
+        raise DeviceError("give a unit with each number of the range, or with none")
+    if step:
+        zero = number(_NUMBER.sub("0", words[2], count=1))  # a step of 10 °C is one of 10 K
+        return steps(start, stop, step[0] - zero, most)
+    if log and not (min(start, stop) > 0 or max(start, stop) < 0):
+        raise DeviceError("the ends of a logarithmic range must have one sign, and not be zero")
+    interval = Interval(start, stop, bool(log))
+    if not (log and log[1]):
+        return interval
+    if not 2 <= (count := int(log[1])) <= most:
+        raise DeviceError(f"a logarithmic range has from 2 to {most:,} values")
+    return [interval.at(index / (count - 1)) for index in range(count)]
+
+
+def read_list(text: str) -> list[str]:
+    words = [word.strip().strip("'\"") for word in text.split(",")]
+    if not all(words):
+        raise DeviceError("the list has an empty value; remove the extra comma")
+    return words
+
+
+def read_values(name: str, given: Any, quantity: Quantity, most: int) -> tuple[float, ...]:
+    """Checked numbers, from one number, a sequence, or the text of a list or a range."""
+    if isinstance(given, str):
+        with located(f"{name} = {shown(given)}"):
+            text = given.strip().rstrip(",")
+            given = read_range(name, text, quantity, most) if ":" in text else read_list(text)
+            if isinstance(given, Interval):
+                raise DeviceError("add a step, as start:stop:step, or a count, as start:stop:log25")
+    values = [given := given.tolist() if isinstance(given, np.ndarray) else given]
+    if isinstance(given, Iterable) and not isinstance(given, Mapping):
+        values = list(islice(given, most + 1))
+    if not 0 < len(values) <= most:
+        raise DeviceError(f"{name} must hold from 1 to {most:,} values")
+    return tuple(quantity.read(name, value) + 0.0 for value in values)

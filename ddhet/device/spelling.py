@@ -54,3 +54,11 @@ def checked_name(name: object) -> str:
 def check_flag(key: str, value: object) -> None:
     if value not in (True, False):
         raise DeviceError(f"{key} = {shown(value)} must be True or False")
+
+
+def assignment(flag: str, word: str, example: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
+    key, equals, value = (part.strip() for part in word.rpartition("="))
+    if not (key and equals and value):
+        raise DeviceError(f"{flag} {shown(word)} must be KEY=VALUE, as {example}")
+    return key, value[1:-1] if value[0] == value[-1] and value[0] in "'\"" else value

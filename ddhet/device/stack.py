@@ -14,9 +14,10 @@ from ddhet.device.constants import BOLTZMANN
 from ddhet.device.geometry import Geometry
 from ddhet.device.layer import Layer, absorptions, across, uniform_at
 from ddhet.device.light import Light
-from ddhet.device.limits import MAX_GAP_IN_KT, MAX_LAYERS
+from ddhet.device.limits import MAX_BIASES, MAX_GAP_IN_KT, MAX_LAYERS
 from ddhet.device.parts import Contact, Interface, is_schottky
-from ddhet.device.ranges import read_voltages
+from ddhet.device.quantities import VOLTAGE
+from ddhet.device.ranges import read_values
 from ddhet.device.schema import SIDES, Part, Value, settle
 from ddhet.device.spelling import check_flag, checked_name, choose, located
 from ddhet.errors import DeviceError
@@ -71,7 +72,7 @@ class Device(Part):
         if self.anode is not None:
             settle(self, "anode", choose(self.anode, SIDES, "anode"))
         if self.voltages is not None:
-            settle(self, "voltages", read_voltages(self.voltages))
+            settle(self, "voltages", read_values("voltages", self.voltages, VOLTAGE, MAX_BIASES))
         for layer in self.layers if self.light and self.light.shines else ():
             with located(f"layer {layer.name!r}"):
                 absorptions(layer)
@@ -142,6 +143,11 @@ def _work_function(contact: Contact, surface: Layer) -> float:
 def widest_gap(layer: Layer) -> float:
     """At 300 K, in eV."""
     return float(across(layer, layer.bandgap).max())
+
+
+def own_solvers(device: Device) -> list[str]:
+    """The names of the layers that a user's class solves."""
+    return [layer.name for layer in device.layers if layer.solver]
 
 
 def facing(device: Device, index: int) -> tuple[Layer, Layer]:

@@ -35,17 +35,3 @@ def node_ranks(
         before = np.maximum(np.cumsum(inner[nodes]) - 1, 0)
         rank[nodes] = group.start + before * len(group) // (before[-1] + 1)
     return rank
-
-
-def describe_groups(groups: Sequence[range], names: Sequence[str]) -> str:
-    """One line that says who owns what."""
-    owned: dict[range, list[str]] = {}
-    for group, name in zip(groups, names, strict=True):
-        owned.setdefault(group, []).append(name)
-    phrases = [
-        (f"ranks {group[0]} to {group[-1]}" if len(group) > 1 else f"rank {group[0]}")
-        + f": {', '.join(names[:3])}{', ...' * (len(names) > 3)}"
-        for group, names in sorted(owned.items(), key=lambda entry: entry[0].start)
-    ]
-    phrases[7:] = ["..."] if len(phrases) > 8 else phrases[7:]
-    return "; ".join(["rank 0: interfaces"] * (len(groups) > 1) + phrases)

@@ -1,12 +1,15 @@
-"""Running work on the root so that every rank ends with its result, or with its exception."""
+"""Running work so that every rank ends with its result, or with its exception."""
 
 import pickle
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from mpi4py import MPI
 
 from ddhet.coupling.team import Team
+from ddhet.errors import shared
 from ddhet.parallel.crew import Crew
 from ddhet.parallel.launcher import refuse_separate_copies
 from ddhet.parallel.messages import RankTeam, serve
@@ -35,10 +38,16 @@ def on_root(comm: MPI.Comm, work: Callable[[], T]) -> T:
     rest_until(comm.Ibarrier().Test)
     packed, reported = comm.bcast((packed, portable(failure)))
     if reported is not None:
-        failure = failure or reported
-        failure.__dict__["raised_on_root"] = True
-        raise failure
+        raise shared(failure or reported)
     return result if comm.rank == 0 else pickle.loads(packed)  # type: ignore[return-value]
+
+
+def in_shares(comm: MPI.Comm, items: list[Any], work: Callable[[list[Any]], list[T]]) -> list[T]:
+    """The outcome of each item, from `work` on an even share of them on every rank."""
+    share = items[len(items) * comm.rank // comm.size : len(items) * (comm.rank + 1) // comm.size]
+    with failing_together(comm):
+        outcomes = work(share) if share else []
+    return [each for theirs in comm.allgather(outcomes) for each in theirs]
 
 
 def with_team(
@@ -52,7 +61,7 @@ def with_team(
     comm = comm.Dup()  # keeps these messages apart from the caller's
     crew = Crew(shares[comm.rank], names, build)
 
-    def lead() -> T:
+    def lead(naps: bool) -> T:
         team = RankTeam(comm, shares, crew, naps)
         try:
             return work(team)
@@ -63,7 +72,7 @@ def with_team(
         with sharing_cores(comm, bool(shares[comm.rank])) as naps:
             if comm.rank > 0 and shares[comm.rank]:
                 serve(comm, crew, len(shares[comm.rank]), naps)
-            return on_root(comm, lead)
+            return on_root(comm, lambda: lead(naps))
     finally:
         crew.close()
         comm.Free()
@@ -75,3 +84,37 @@ def portable(error: BaseException | None) -> BaseException | None:
         return pickle.loads(pickle.dumps(error))  # type: ignore[no-any-return]
     except Exception:
         return RuntimeError(f"{type(error).__name__}: {error}")
+
+
+@contextmanager
+def failing_together(comm: MPI.Comm) -> Iterator[None]:
+    """Raise on every rank the first exception that any of them meets. Collective."""
+    failure = None
+    try:
+        yield
+    except Exception as error:
+        failure = error
+    rest_until(comm.Ibarrier().Test)
+    for rank, reported in enumerate(comm.allgather(portable(failure))):
+        if reported is not None:
+            raise shared(failure if rank == comm.rank else reported)
+
+
+@contextmanager
+def warnings_held(comm: MPI.Comm) -> Iterator[None]:
+    """For ranks that work in step. Where warnings are errors, one rank's would strand the others,
+    so they wait until the end, and are then raised on every rank. Collective."""
+    if comm.size == 1 or not comm.allreduce(any(x[0] == "error" for x in warnings.filters)):
+        yield
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    with failing_together(comm):
+        for each in caught:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+
+
+def warn(comm: MPI.Comm, message: str) -> None:
+    """Warn once, on the root. Every rank calls this."""
+    on_root(comm, lambda: warnings.warn(message, stacklevel=2))

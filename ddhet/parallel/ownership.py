@@ -42,19 +42,18 @@ def share_out(subdomains: int, ranks: int) -> list[range]:
     return [range(first, last) for first, last in pairwise(bounds)]
 
 
-def describe(shares: Sequence[range], names: Sequence[str]) -> str:
-    """One line that says who owns what."""
-    phrases, idle = [], 0
-    for rank, share in enumerate(shares):
-        owned = [names[index] for index in share]
-        if len(owned) > 3:
-            owned = [f"layers {owned[0]} to {owned[-1]}"]
-        if rank == 0 and len(names) > 1:
-            owned.insert(0, "interfaces")
-        if owned:
-            phrases.append(f"rank {rank}: {', '.join(owned)}")
-        else:
-            idle += 1
+def describe(groups: Sequence[range], names: Sequence[str], ranks: int) -> str:
+    """One line that says who owns what, given the ranks of each subdomain."""
+    owned: dict[range, list[str]] = {range(1): []} if len(names) > 1 else {}
+    for group, name in zip(groups, names, strict=True):
+        owned.setdefault(group, []).append(name)
+    phrases = []
+    for group, own in sorted(owned.items(), key=lambda entry: entry[0].start):
+        own[1:-1] = ["..."] if len(own) > 3 else own[1:-1]
+        own[:0] = ["interfaces"] * (group == range(1) and len(names) > 1)
+        who = f"ranks {group[0]} to {group[-1]}" if len(group) > 1 else f"rank {group[0]}"
+        phrases.append(f"{who}: {', '.join(own)}")
     if len(phrases) > 8:
         phrases[5:-2] = ["..."]
-    return "; ".join(phrases + ([f"{idle} idle"] if idle else []))
+    idle = ranks - len(set().union(*owned))
+    return "; ".join(phrases + [f"{idle} idle"] * (idle > 0))

@@ -9,7 +9,7 @@ from mpi4py import MPI
 from scipy.linalg import LinAlgWarning, lu_factor, lu_solve
 
 from ddhet.arrays import Array, Indices
-from ddhet.parallel.shares import failing_together
+from ddhet.parallel.job import failing_together
 from ddhet.subdomain.plane.dirichlet import DirichletProblem
 from ddhet.subdomain.plane.unknowns import Numbering
 

@@ -1,11 +1,9 @@
 """Reading a device: from TOML, SCAPS or wxAMPS, a built-in example, or an earlier run's summary."""
 
-import json
 import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +16,8 @@ from ddhet.errors import DeviceError
 from ddhet.readers.attachments import read_attachments, with_files_read
 from ddhet.readers.device import from_table
 from ddhet.readers.finder import Finder
-from ddhet.readers.sections import check_format
+from ddhet.readers.summary import from_summary
 from ddhet.readers.text import read_text
-from ddhet.solver.settings import Settings
-from ddhet.store.summary import FORMAT as SUMMARY_FORMAT
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -60,7 +56,7 @@ def read_device(
         folders = [path.parent, *map(Path, data), Path()]
         foreign, settings = None, dict[str, Any]()
         if text.lstrip()[:1] == "{":
-            table, settings = _from_summary(text)
+            table, settings = from_summary(text)
         else:
             if not re.search(r"(?im)^[ \t]*\[\[[ \t]*layer[ \t]*\]\]", text):
                 from ddhet.readers.imported import imported  # which a TOML file need not load
@@ -112,19 +108,6 @@ def _toml(text: str) -> Table:
             cure = "give each key once, and head each layer with [[layer]]"
         quoted = f" in {shown(line)}" if line else ""
         raise DeviceError(f"not valid TOML: {error}{quoted}; {cure or 'correct it'}") from None
-
-
-def _from_summary(text: str) -> tuple[Table, dict[str, Any]]:
-    try:
-        summary = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise DeviceError(f"not valid JSON: {error}; is the file complete?") from None
-    device, settings = summary.get("device"), summary.get("settings", {})
-    if not isinstance(device, dict) or not isinstance(settings, dict):
-        raise DeviceError("this JSON has no device in it; give a TOML file or a summary.json")
-    check_format(summary.get("format"), SUMMARY_FORMAT)
-    keys = [field.name for field in fields(Settings)]
-    return device, {choose(key, keys, "setting"): value for key, value in settings.items()}
 
 
 def load(

@@ -15,7 +15,7 @@ from ddhet.arrays import Array
 from ddhet.device.stack import Device, layer_faces
 from ddhet.mesh.shapes import layout_of
 from ddhet.report.style import GREY, SHADE, plain
-from ddhet.solver.plane.results import Cut
+from ddhet.solver.fields import Cut
 from ddhet.solver.results import Profile
 
 AXES_SHARE = 0.72  # of the figure's width; the layout is not known until it is drawn

@@ -13,4 +13,4 @@ def load_figures() -> None:
         artist = importlib.import_module("matplotlib.artist")
         vars(artist)["kwdoc"] = lambda _: ""
         artist.Artist._update_set_signature_and_docstring = classmethod(lambda _: None)
-        importlib.import_module("ddhet.report.page")
+        importlib.import_module("ddhet.report.style")

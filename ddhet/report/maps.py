@@ -22,7 +22,7 @@ from ddhet.report.depth import AXES_SHARE, NAME_POINTS, Scale, layers_met, space
 from ddhet.report.profiles import at_equilibrium
 from ddhet.report.raster import Raster
 from ddhet.report.style import BLACK, GREY, PURPLE, SIZE, plain, power_of_ten
-from ddhet.solver.plane.results import Field
+from ddhet.solver.fields import Field
 
 
 class _Kind(NamedTuple):

@@ -57,7 +57,7 @@ def table(rows: Sequence[Sequence[str]], caption: str = "") -> Html:
     return _table(f"{head}<thead><tr>{header}</tr></thead>", body)
 
 
-def facts(pairs: Iterable[tuple[str, str]]) -> Html:
+def facts(pairs: Sequence[Sequence[str]]) -> Html:
     """A table of labels and their values."""
     return _table("", (f'<th scope="row">{escape(k)}</th><td>{escape(v)}</td>' for k, v in pairs))
 

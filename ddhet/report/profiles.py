@@ -4,8 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ddhet.report.style import BLACK, BLUE, GREEN, ORANGE, PURPLE, VERMILION, log_y, note
-from ddhet.solver.plane.results import Field
-from ddhet.solver.results import Profile
+from ddhet.solver.results import Inside, Profile
 
 _RATE_DECADES = 12
 
@@ -63,7 +62,7 @@ def draw_currents(axes: Axes, profile: Profile) -> None:
     _legend(axes)
 
 
-def at_equilibrium(profile: Profile | Field) -> bool:
+def at_equilibrium(profile: Inside) -> bool:
     """There, rates and currents are only rounding, which a plot would blow up."""
     return profile.voltage == 0 and not profile.generation.any()
 

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 
@@ -75,3 +76,7 @@ def output_diverted(active: bool) -> Iterator[None]:
     finally:
         sys.stdout.flush()
         sys.stdout = os.fdopen(saved, "w", encoding="utf-8")
+
+
+def tell_where(folder: Path, plots: bool, json: bool) -> None:
+    (note if json else print)(f"Results are in {folder}" + "; open report.html" * plots)

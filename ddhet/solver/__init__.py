@@ -1,1 +1,1 @@
-"""A device on the ranks. `rig.rig_for` hides whether it is a stack or a plane."""
+"""A device on the ranks. `choice.rig_for` hides whether it is a stack or a plane."""

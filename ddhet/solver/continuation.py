@@ -28,9 +28,6 @@ class Stalled(Exception):
         super().__init__(str(reason))
         self.state = state
 
-    def short_of(self, voltage: float) -> str:
-        return f"at {voltage:g} V (the last bias reached was {self.state.voltage:.4g} V)"
-
 
 def lagrange_weights(places: Sequence[float], target: float) -> list[float]:
     """The weights of values at `places` in their polynomial's value at `target`."""
@@ -180,8 +177,13 @@ def illuminate(simulation: Solver, dark: State) -> State:
             reason = error
     else:
         raise Stalled(dark, reason)
-    ramp = Path(simulation, lambda log_light: (0.0, math.exp(log_light)), log_light, start)
-    lit = ramp.pin(0.0)
+    return ramped(simulation, start, log_light, 1.0)
+
+
+def ramped(simulation: Solver, start: State, log_start: float, light: float) -> State:
+    """Short circuit under that part of full light, from that under exp(`log_start`) of it."""
+    ramp = Path(simulation, lambda log_light: (0.0, math.exp(log_light)), log_start, start)
+    lit = ramp.pin(math.log(light))
     ramp.close()
     return lit
 

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,31 +13,9 @@ from ddhet.device.stack import Device, widest_gap
 from ddhet.mesh.grading import graded
 from ddhet.physics.medium import faces_of, thermal_voltage
 from ddhet.physics.neutrality import debye_length
-from ddhet.solver.settings import Settings
 
-_NODES_PER_LAYER = 250
-_NODES_IN_A_PLANE = 10_000
 _MOST_STEPS = 100
 _CORE = 3e-9  # cm; carriers trapped at a band offset form a sheet this thin
-
-
-class Refinement(NamedTuple):
-    """How a device is meshed, unless the user says otherwise."""
-
-    dimensions: int
-    first_nodes: int
-    tolerance: float
-    most_nodes: int
-
-
-def refinement_of(device: Device) -> Refinement:
-    if device.geometry:
-        return Refinement(2, _NODES_IN_A_PLANE, 2e-3, 100_000)
-    return Refinement(1, _NODES_PER_LAYER * len(device.layers), 5e-4, 200_000)
-
-
-def first_node_count(device: Device, settings: Settings) -> int:
-    return settings.nodes or refinement_of(device).first_nodes
 
 
 def layer_nodes(device: Device, total: int, uniform: bool = False) -> list[Array]:

@@ -1,18 +1,24 @@
-"""How a running study tells its caller what it is doing. Only the root calls these."""
+"""How a running study tells its caller what it is doing, and learns what was done before."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+Point: TypeAlias = tuple[float, ...]  # such as a voltage, or a voltage and a frequency
+MeshName: TypeAlias = int | str
 
 
 class Observer:
-    """Ignores everything; a caller overrides what it cares about."""
+    """Ignores everything; a caller overrides what it cares about. Only the root's is told."""
 
-    def started(self, owners: str, nodes: int, checking: bool) -> None:
-        """A pass over the biases begins: for the result, or to check its mesh."""
+    def started(self, owners: str, stage: str) -> None:
+        """A pass over the points begins: for the result, or to check its mesh."""
 
-    def progress(self, done: int, total: int | None, voltage: float) -> None:
-        """Another bias is solved."""
+    def progress(self, done: int, total: int | None, remark: str = "") -> None:
+        """More points are solved."""
 
-    def record(self, nodes: int, voltage: float, current: float) -> None:
-        """A current was solved on a mesh of so many nodes."""
+    def record(self, mesh: MeshName, found: Mapping[Point, Any]) -> None:
+        """These numbers, or lists of them, were solved on that mesh."""
 
-    def recall(self, nodes: int, voltage: float) -> float | None:
-        """What an earlier run of the same study recorded, if anything."""
-        return None
+    def recall(self, mesh: MeshName, points: Sequence[Point]) -> dict[Point, Any]:
+        """What an earlier run of the same study recorded of those points."""
+        return {}

@@ -2,34 +2,27 @@
 
 import math
 import time
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
 from ddhet.device.limits import MAX_NODES, MIN_NODES_PER_LAYER
-from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError
-from ddhet.parallel.job import on_root
-from ddhet.solver.meshing import first_node_count, refinement_of
-from ddhet.solver.results import Sweep
-from ddhet.solver.settings import Settings
-from ddhet.studies.result import Measurement
-from ddhet.subdomain.runtime import petsc
+from ddhet.parallel.job import warn
+from ddhet.solver.results import Solved
+from ddhet.solver.rig import Rig
 
-R = TypeVar("R", bound=Sweep | Measurement)
+R = TypeVar("R", bound=Solved)
 _MOST_NODES_AT_ONCE = 8.0  # a factor
 
 
 def refined(
-    device: Device,
-    settings: Settings,
-    comm: Any,
+    rig: Rig,
     measure: Callable[[int, bool], R],
     difference: Callable[[R, R], float],
     looser: float = 1.0,
-    adapt: Callable[[R, R, float, int], int] | None = None,
+    by_bias: Callable[[R, R], Mapping[tuple[float, float], float]] | None = None,
 ) -> R:
     """A study's result, with Richardson's estimate of its error. Every rank calls this.
 
@@ -37,18 +30,16 @@ def refined(
         measure: Takes the number of nodes, and whether that mesh serves only as a check.
         difference: Between a fine and a coarse result, as a relative error.
         looser: A factor on the default tolerance.
-        adapt: Given two such results, the error over the tolerance and the most nodes, this
-            grades the meshes anew and returns the next one's nodes. Without it, or if it returns
-            zero, the whole mesh is scaled.
+        by_bias: The same for the steady current, by voltage and light. With it the mesh is
+            refined where the error arises, if the rig can; else the whole mesh is scaled.
     """
-    petsc()
+    device, settings, comm, dimensions = rig.device, rig.settings, rig.comm, rig.dimensions
     start = time.perf_counter()
-    result = measure(first_node_count(device, settings), False)
-    if not settings.refines or (device.geometry and device.geometry.mesh):
+    result = measure(settings.nodes or rig.usual_nodes, False)
+    if not rig.refines:
         return _timed(result, start, comm)
-    dimensions, _, default, most = refinement_of(device)
-    tolerance = settings.tolerance or looser * default
-    most = MAX_NODES if settings.tolerance else most
+    tolerance = settings.tolerance or looser * rig.tolerance
+    most = MAX_NODES if settings.tolerance else rig.most_nodes
 
     def error_of(fine: R, coarse: R | None) -> float:
         gain = (fine.solver.nodes / (coarse or fine).solver.nodes) ** (2 / dimensions)
@@ -63,7 +54,11 @@ def refined(
 
     error = error_of(result, coarse := halved(result))
     while error > tolerance and (nodes := _next_count(result, error / tolerance, dimensions, most)):
-        local = adapt(result, coarse, error / tolerance, nodes) if adapt and coarse else 0
+        local = 0
+        if by_bias and coarse:
+            factor = error / tolerance / difference(result, coarse)
+            excess = {bias: factor * each for bias, each in by_bias(result, coarse).items()}
+            local = rig.adapt(excess, result.solver.nodes, nodes)
         try:
             finer = measure(local or nodes, False)
         except ConvergenceError as failure:
@@ -84,12 +79,11 @@ def refined(
             unmet = ConvergenceError(f"{message}. Try a tolerance looser than {tolerance:g}")
             unmet.partial = result
             raise unmet
-        message += "; give a tolerance to go further"
-        on_root(comm, lambda: warnings.warn(message, stacklevel=2))
+        warn(comm, f"{message}; give a tolerance to go further")
     return result
 
 
-def _next_count(result: Sweep | Measurement, excess: float, dimensions: int, most: int) -> int:
+def _next_count(result: Solved, excess: float, dimensions: int, most: int) -> int:
     """The nodes that second order calls for; zero if there is no room for a much finer mesh."""
     least, nodes = 1.5 ** (1 / dimensions), result.solver.nodes
     factor = min(max(1.25 * math.sqrt(excess), least) ** dimensions, _MOST_NODES_AT_ONCE)
@@ -98,5 +92,7 @@ def _next_count(result: Sweep | Measurement, excess: float, dimensions: int, mos
 
 
 def _timed(result: R, start: float, comm: Any, **changes: Any) -> R:
-    effort = replace(result.solver, seconds=comm.bcast(time.perf_counter() - start))
+    """A pass may have timed itself, to its last solution. That counts if it was the only one."""
+    seconds = (not changes and result.solver.seconds) or time.perf_counter() - start
+    effort = replace(result.solver, seconds=comm.bcast(seconds))
     return replace(result, solver=effort, **changes)

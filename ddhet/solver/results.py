@@ -1,16 +1,13 @@
-"""What a J-V study returns."""
+"""What the solver returns, whatever is measured."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, ClassVar, Protocol
 
 from ddhet.arrays import Array, Indices
 from ddhet.coupling.history import RoundRecord
 from ddhet.device.stack import Device
 from ddhet.solver.settings import Settings
-
-if TYPE_CHECKING:
-    from ddhet.solver.plane.results import Field
 
 
 @dataclass(frozen=True)
@@ -31,8 +28,8 @@ class Loss:
 
 
 @dataclass(frozen=True, repr=False)
-class Profile:
-    """The solution across the device at one operating point. Interface nodes appear twice.
+class Inside:
+    """The solution at one operating point. Nodes on interfaces appear once for each layer.
 
     Attributes:
         voltage, current: The operating point, V and mA/cm².
@@ -64,7 +61,12 @@ class Profile:
     losses: Sequence[Loss]
 
     def __repr__(self) -> str:
-        return f"<Profile at {self.voltage:g} V: {len(self.x)} nodes>"
+        return f"<{type(self).__name__} at {self.voltage:g} V: {len(self.x)} nodes>"
+
+
+@dataclass(frozen=True, repr=False)
+class Profile(Inside):
+    """Along a line across the device."""
 
 
 @dataclass(frozen=True)
@@ -80,19 +82,6 @@ class Effort:
 
 
 @dataclass(frozen=True)
-class Sensitivity:
-    """A parameter's value and unit, and the derivatives of the figures of merit by it."""
-
-    value: float
-    unit: str
-    jsc: float | None = None
-    voc: float | None = None
-    fill_factor: float | None = None
-    pmax: float | None = None
-    efficiency: float | None = None
-
-
-@dataclass(frozen=True)
 class History:
     """Every round of the interface iteration on the final mesh."""
 
@@ -100,70 +89,24 @@ class History:
     rounds: Sequence[RoundRecord]
 
 
-class Details(NamedTuple):
-    """The attributes of a `Sweep` that a stack and a plane find each in their own way."""
-
-    profiles: Mapping[str, Profile]
-    fields: Mapping[str, "Field"]
-    current_imbalance: float | None
-    sensitivity: Mapping[str, Sensitivity]
-    history: History | None
-
-
 @dataclass(frozen=True)
-class Sweep:
-    """A solved J-V curve. A figure that does not exist, or lies outside the sweep, is None.
-
-    Attributes:
-        voltage: V, in the order asked for.
-        current: mA/cm²; forward current is positive and photocurrent negative.
-        jsc: The magnitude of the short-circuit current, mA/cm².
-        voc, vmp: The open-circuit voltage and that of maximum power, V.
-        pmax: mW/cm².
-        generated: The current if every pair that light makes were collected, mA/cm².
-        incident_power: mW/cm², if the device's light states it.
-        efficiency: `pmax` over that, in percent.
-        profiles: By name: "equilibrium", "short_circuit", "max_power", "open_circuit", and
-            in the dark or with given voltages "last_bias", the farthest from 0 V. In 2D they
-            run along the middle of the width.
-        fields: In 2D, the solution on the whole plane, by the same names.
-        mesh_error: The estimated discretisation error of `current`, relative to max(|J|, Jsc).
-        current_imbalance: How far the total current on any edge of a profile, recomputed from
-            its potentials, is from the terminal current, relative to the largest Jn or Jp.
-            In 2D: how far either contact's current is from it, relative to it or to `generated`.
-        sensitivity: By parameter key, if asked for.
-        uncertainty: Of "jsc", "voc", "fill_factor", "pmax" and "efficiency", if an interface
-            states that of its offset.
-        history: If asked for.
-    """
+class SmallSignalResult:
+    """What every small-signal result holds."""
 
     device: Device
     settings: Settings
-    voltage: Array
-    current: Array
-    jsc: float | None
-    voc: float | None
-    vmp: float | None
-    pmax: float | None
-    generated: float
-    incident_power: float | None
-    profiles: Mapping[str, Profile]
-    fields: Mapping[str, "Field"]
+    bias_light: float
     solver: Effort
     mesh_error: float | None
-    current_imbalance: float | None
-    sensitivity: Mapping[str, Sensitivity]
-    uncertainty: Mapping[str, float]
-    history: History | None
+
+
+class Solved(Protocol):
+    """What any measurement's result holds. It is a frozen dataclass."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
 
     @property
-    def efficiency(self) -> float | None:
-        if self.pmax is None or not self.incident_power:
-            return None
-        return 100 * self.pmax / self.incident_power
+    def solver(self) -> Effort: ...
 
     @property
-    def fill_factor(self) -> float | None:
-        if self.pmax is None or self.voc is None or self.jsc is None:
-            return None
-        return self.pmax / abs(self.jsc * self.voc)
+    def mesh_error(self) -> float | None: ...

@@ -11,7 +11,7 @@ from ddhet.device.plugins import checked_reference, load_class
 from ddhet.device.quantities import Quantity
 from ddhet.device.schema import settle
 from ddhet.device.spelling import check_flag, choose, shown
-from ddhet.device.stack import Device
+from ddhet.device.stack import Device, own_solvers
 from ddhet.errors import DeviceError
 
 METHODS = ("coupled", "gummel", "monolithic")
@@ -65,7 +65,7 @@ class Settings:
         fewest = MIN_NODES_PER_LAYER * len(device.layers)
         if self.nodes is not None and self.nodes < fewest:
             raise DeviceError(f"nodes = {self.nodes} is too few; this device needs {fewest}")
-        external = [layer.name for layer in device.layers if layer.solver]
+        external = own_solvers(device)
         if external and self.method not in (None, "coupled"):
             raise DeviceError(
                 f"layer {external[0]!r} has its own solver, which solves all three fields at once; "
@@ -96,7 +96,7 @@ class Settings:
     def make_rule(self, device: Device) -> Rule:
         if self.theta:
             return FixedTheta(*self.theta)
-        rule = self.rule or ("anderson" if any(x.solver for x in device.layers) else "tangent")
+        rule = self.rule or ("anderson" if own_solvers(device) else "tangent")
         if isinstance(rule, str):
             rule = _RULES.get(rule) or load_class("rule", rule)
         return rule() if isinstance(rule, type) else rule  # type: ignore[no-any-return]

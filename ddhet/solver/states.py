@@ -1,13 +1,16 @@
-"""What continuation needs of a device that is set up on the ranks, in 1D or in 2D."""
+"""What a study can ask of a device on one mesh, in 1D or in 2D."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from ddhet.arrays import Array
 from ddhet.device.stack import Device
 from ddhet.physics.medium import thermal_voltage
 from ddhet.solver.circuit import Circuit
-from ddhet.solver.results import Effort
+from ddhet.solver.fields import Field
+from ddhet.solver.observer import MeshName, Observer
+from ddhet.solver.results import Effort, History, Profile
 from ddhet.solver.settings import Settings
 
 
@@ -26,6 +29,32 @@ class State(NamedTuple):
 Hints: TypeAlias = dict[tuple[float, float], Any]
 
 
+class Details(NamedTuple):
+    """What is inside some states, by their names. `ddhet.Curve` describes each."""
+
+    profiles: Mapping[str, Profile]
+    fields: Mapping[str, Field]
+    current_imbalance: float | None
+    history: History | None
+
+
+class Collector(NamedTuple):
+    """What a steady state does with more light. Forward current counts as positive."""
+
+    # For some wavelengths, on any rank: the fractions that are reflected, transmitted and lost in
+    # coatings, and then by layer those that are absorbed and collected.
+    fates: Callable[[Sequence[float]], list[Array]]
+    together: int  # how many wavelengths to ask for at once
+    current: float  # that all of full light would add, mA/cm²
+
+
+class Junction(NamedTuple):
+    """What a steady state does with a small alternating voltage."""
+
+    admittances: Callable[[Sequence[float]], list[complex]]  # mS/cm² for some Hz, on any rank
+    drops: list[float]  # of the potential across each layer, kT/q
+
+
 class Solver(ABC):
     """Solves one operating point at a time.
 
@@ -37,7 +66,9 @@ class Solver(ABC):
     """
 
     owners: str
+    ranks: int
     nodes: int
+    mesh_name: MeshName
     generated: float
     precision: float
 
@@ -46,6 +77,7 @@ class Solver(ABC):
         self.thermal_voltage = thermal_voltage(device.temperature)
         self.leaps: list[tuple[State, State]] = []
         self.hints: Hints = {}
+        self.observer = Observer()
         self._free_slots: list[int] = []
         self._slots_made = 0
 
@@ -72,8 +104,25 @@ class Solver(ABC):
     def work(self) -> tuple[int, int]:
         """The interface rounds and the Newton steps so far."""
 
-    def effort(self, ranks: int, seconds: float = 0.0) -> Effort:
-        return Effort(str(self.settings.method), ranks, self.nodes, seconds, *self.work)
+    def effort(self) -> Effort:
+        return Effort(str(self.settings.method), self.ranks, self.nodes, 0.0, *self.work)
+
+    @abstractmethod
+    def details(self, states: Mapping[str, State]) -> Details: ...
+
+    @abstractmethod
+    def collector(self, state: State) -> Collector: ...
+
+    def junction(self, state: State) -> Junction:
+        """Only where `bias.check_linearisable` allows it."""
+        raise NotImplementedError
+
+    def current_changes(
+        self, states: Sequence[State], bias: float, pairs: Sequence[tuple[Device, Device]]
+    ) -> list[Array]:
+        """At each state, to first order: the current's change from -`bias` to +`bias`, and then
+        across each pair of nearly equal devices. Only where the settings allow sensitivities."""
+        raise NotImplementedError
 
     def polish(self, state: State) -> None:
         """Make a stored state precise enough to read even majority currents from."""

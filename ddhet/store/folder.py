@@ -55,8 +55,12 @@ class Folder:
         return [file for pattern in self._patterns for file in sorted(self.path.glob(pattern))]
 
 
-def default_path(name: str, resumable: Callable[[Path], bool] = lambda path: False) -> Path:
-    """`results/NAME`, numbered if it is taken by anything but an unfinished run to carry on."""
+def chosen_path(
+    out: str | None, name: str, resumable: Callable[[Path], bool] = lambda path: False
+) -> Path:
+    """`out`; else `results/NAME`, numbered if anything but an unfinished run to carry on has it."""
+    if out:
+        return Path(out).expanduser()
     stem = re.sub(r"[^\w.+-]+", "-", name).strip("-.")[:60] or "device"
     for number in itertools.count(1):
         path = Path("results", stem if number == 1 else f"{stem}-{number}")

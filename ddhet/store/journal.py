@@ -2,6 +2,7 @@
 
 Each line is a CRC-32 in hexadecimal, a space, and JSON. The first says what the work is. A line
 that is torn or damaged ends the journal: it and all after it are dropped, and done again.
+If the first names a `ddhet_version`, another version that carries on adds a line of just that key.
 """
 
 import contextlib
@@ -15,7 +16,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ddhet.version import __version__
+
 FORMAT = 1
+VERSION = "ddhet_version"
 
 
 class InUseError(Exception):
@@ -27,6 +31,7 @@ class Journal:
 
     Attributes:
         header: What the file says its work is: None if nothing, and empty if that is unreadable.
+        version: Of the ddhet that wrote the record last recovered or appended, if the header tells.
     """
 
     def __init__(self, path: Path, patience: float = 0.0) -> None:
@@ -40,32 +45,38 @@ class Journal:
         if first.endswith(b"\n"):
             found = _decoded(first)
             self.header = found if isinstance(found, dict) else {}
+        self.version: Any = (self.header or {}).get(VERSION)
 
     @property
     def empty(self) -> bool:
         return os.fstat(self._file).st_size <= self._start
 
     def differences(self, identity: Mapping[str, Any]) -> list[str]:
-        """The keys of `identity`, or "format", on which the header disagrees."""
+        """The keys of `identity` but the version, or "format", on which the header disagrees."""
         wanted = json.loads(json.dumps({"format": FORMAT, **identity}))
+        wanted.pop(VERSION, None)
         return [key for key, value in wanted.items() if (self.header or {}).get(key) != value]
 
     def begin(self, identity: Mapping[str, Any]) -> None:
         """Forget everything, and start on other work."""
         os.ftruncate(self._file, 0)
         self.header, self._start, self._end = {"format": FORMAT, **identity}, 0, 0
+        self.version = identity.get(VERSION)
         with contextlib.suppress(OSError):  # `append` tries again, and tells
             self._start = self._write(self.header)
 
     def recover(self) -> Iterator[tuple[int, Any]]:
         """Each whole record, after its place. Read them all before appending."""
-        self._end = self._start
+        self._end, self.version = self._start, (self.header or {}).get(VERSION)
         with self._reader() as file:
             file.seek(self._start)
             for line in file:
                 if (record := _decoded(line)) is None:
                     break
-                yield self._end, record
+                if isinstance(record, dict) and record.keys() == {VERSION}:
+                    self.version = record[VERSION]
+                else:
+                    yield self._end, record
                 self._end += len(line)
         if os.fstat(self._file).st_size > self._end:
             os.ftruncate(self._file, self._end)
@@ -74,6 +85,9 @@ class Journal:
         """Add a record, and return its place. It outlives the process without an fsync."""
         if not self._start:
             self._start = self._write(self.header)
+        if self.version not in (None, __version__):
+            self._write({VERSION: __version__})
+            self.version = __version__
         place = self._end
         self._write(record)
         return place

@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable, Sequence
 
 from ddhet.device.stack import Device
-from ddhet.solver.results import History, Profile, Sweep
+from ddhet.solver.results import Profile
 
 PROFILE_COLUMNS = {
     "x_um": "x", "psi_V": "psi", "ec_eV": "ec", "ev_eV": "ev", "efn_eV": "efn", "efp_eV": "efp",
@@ -29,11 +29,6 @@ def _inert(text: str) -> str:
     return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
-def jv_csv(sweep: Sweep) -> str:
-    points = zip(sweep.voltage.tolist(), sweep.current.tolist(), strict=True)
-    return as_csv(["voltage_V", "current_mA_cm2"], points)
-
-
 def profile_csv(device: Device, profile: Profile) -> str:
     # One format string for a whole row is several times quicker than the csv module.
     numbers = ",".join(["%.10g"] * len(PROFILE_COLUMNS))
@@ -42,13 +37,3 @@ def profile_csv(device: Device, profile: Profile) -> str:
     rows = zip(profile.layer.tolist(), zip(*columns, strict=True), strict=True)
     lines = (f"{names[layer]},{numbers % row}\n" for layer, row in rows)
     return as_csv(["layer", *PROFILE_COLUMNS], []) + "".join(lines)
-
-
-def history_csv(history: History) -> str:
-    header = ["voltage_V", "light", "gummel_step", "fields", "round"]
-    header += ["residual_kT", "correction_kT", "theta"]
-    header += [f"newton_steps {name}" for name in history.subdomains]
-    rows = (
-        [*row[:3], " ".join(row.fields), *row[4:-1], *row.newton_steps] for row in history.rounds
-    )
-    return as_csv(header, rows)

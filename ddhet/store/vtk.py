@@ -8,7 +8,7 @@ import numpy as np
 from ddhet.arrays import Array
 from ddhet.device.constants import MICROMETRE
 from ddhet.device.stack import Device
-from ddhet.solver.plane.results import Field
+from ddhet.solver.fields import Field
 from ddhet.store.files import replacing
 from ddhet.store.tables import PROFILE_COLUMNS
 

@@ -10,8 +10,8 @@ from ddhet.device.stack import Device
 from ddhet.device.tables import to_table
 from ddhet.errors import DeviceError
 from ddhet.solver.settings import Settings
-from ddhet.store.folder import Folder, default_path
-from ddhet.store.journal import FORMAT, InUseError, Journal
+from ddhet.store.folder import Folder, chosen_path
+from ddhet.store.journal import FORMAT, VERSION, InUseError, Journal
 from ddhet.store.summary import settings_table
 from ddhet.version import __version__
 
@@ -22,7 +22,7 @@ _PATIENCE = 3.0  # s; the ranks of a killed job can outlive their launcher for a
 def identity_of(
     kind: str, device: Device, settings: Settings, petsc_options: Sequence[str]
 ) -> dict[str, Any]:
-    """All that decides the answer. The rank count does not."""
+    """All that decides the answer. The rank count does not, and the version is only noted."""
     table = to_table(device)
     del table["name"]
     classes = [settings.rule, *(layer.solver for layer in device.layers)]
@@ -32,7 +32,7 @@ def identity_of(
         "settings": settings_table(settings),
         "petsc_options": list(petsc_options),
         "plugins": [_checksum(reference) for reference in classes if ".py:" in str(reference)],
-        "ddhet_version": __version__,
+        VERSION: __version__,
     }
 
 
@@ -55,7 +55,7 @@ class Workplace:
         overwrite: bool,
     ) -> None:
         self._identity, self._chosen = identity, bool(out)
-        path = Path(out).expanduser() if out else default_path(name, self._resumable)
+        path = chosen_path(out, name, self._resumable)
         self.folder = Folder(path, patterns, overwrite=True)
         try:
             self.journal = Journal(path / JOURNAL, _PATIENCE)
@@ -97,7 +97,7 @@ class Workplace:
 
     def _refuse_other_work(self, differences: Sequence[str]) -> None:
         header = self.journal.header
-        if header is None:
+        if header is None or (header and self.journal.empty and "format" not in differences):
             self.folder.refuse_results()
             return
         if not header:

@@ -1,1 +1,4 @@
-"""Continuation in light and bias, and the studies that are built on it."""
+"""Each folder here is one measurement whole, and a command of the same name.
+
+The modules beside them are what all share. docs/contributing.md tells how to add one.
+"""

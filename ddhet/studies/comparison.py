@@ -1,79 +1,62 @@
-"""Measured curves beside simulated ones: in the summary, and as people read them."""
+"""What all measurements do with the measured curves that are laid over them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
-from ddhet.readers.measured.curves import MeasuredCurve, MeasuredEqe, in_order
-from ddhet.solver.results import Sweep
-from ddhet.store.summary import FIGURES
-from ddhet.studies.result import Response
+from ddhet.errors import DeviceError
+from ddhet.readers.measured.curves import MeasuredCurve, MeasuredEqe
+from ddhet.report.page import Finding, Rows
 
-_MOST_ROWS = 12
+MOST_ROWS = 12
+T = TypeVar("T")
 
 
-def measured_jv_entries(curves: Sequence[MeasuredCurve]) -> dict[str, Any]:
+def comparison(rows: Rows, curves: Sequence[MeasuredCurve | MeasuredEqe]) -> list[Finding]:
+    return [Finding("Measured", rows, headed=True), Finding("Measured", _reading_rows(curves))]
+
+
+def measured_entries(curves: Sequence[Any], keys: Mapping[str, str]) -> dict[str, Any]:
+    """For the summary. `keys` name the attributes."""
     entries = [
-        {"name": curve.name, "notes": curve.notes, "dark": curve.dark}
-        | {key: getattr(curve, name) for key, (name, *_) in FIGURES.items()}
-        | {"voltage_V": curve.voltage.tolist(), "current_mA_cm2": curve.current.tolist()}
+        {key: np.asarray(getattr(curve, name)).tolist() for key, name in keys.items()}
         for curve in curves
     ]
     return {"measured": entries} if entries else {}
 
 
-def measured_eqe_entries(curves: Sequence[MeasuredEqe]) -> dict[str, Any]:
-    entries = [
-        {"name": curve.name, "notes": curve.notes, "jsc_mA_cm2": curve.jsc}
-        | {"wavelength_nm": curve.wavelength.tolist(), "eqe": curve.eqe.tolist()}
-        for curve in curves
-    ]
-    return {"measured": entries} if entries else {}
+def recorded_curves(summary: Mapping[str, Any], kind: type[T], keys: Mapping[str, str]) -> list[T]:
+    """The inverse of `measured_entries`."""
+    types: dict[str, Any] = {"name": str, "notes": lambda notes: [*map(str, notes)], "dark": bool}
+
+    def read(name: str, value: Any) -> Any:
+        if name in types:
+            return types[name](value)
+        return value if value is None else np.asarray_chkfinite(value, float)[()]
+
+    try:
+        entries = summary.get("measured", ())
+        return [kind(**{name: read(name, x[key]) for key, name in keys.items()}) for x in entries]
+    except (LookupError, TypeError, ValueError):
+        raise DeviceError(
+            'the summary\'s "measured" is damaged; remove it, or give the files with --measured'
+        ) from None
 
 
-def jv_comparison(sweep: Sweep, curves: Sequence[MeasuredCurve]) -> list[list[str]]:
-    """The figures of merit, with a header and a row for each lit curve; empty if there is none."""
-    lit = [(curve.name, curve) for curve in curves if not curve.dark]
-    if not lit:
-        return []
-    results: list[tuple[str, object]] = [("Simulated", sweep)] if sweep.generated else []
-    results += lit[:_MOST_ROWS]
-    figures = [x for x in FIGURES.values() if x[0] not in ("vmp", "pmax")]
-    figures += [FIGURES["pmax_mW_cm2"]] * (not sweep.incident_power)
-    figures = [x for x in figures if any(getattr(r, x[0]) is not None for _, r in results)]
-    rows = [["", *(f"{label} {unit}".strip() for _, label, unit, _ in figures)]]
-    for name, result in results:
-        values = ((getattr(result, attribute), style) for attribute, *_, style in figures)
-        rows.append([name, *("-" if x is None else f"{x:{style}}" for x, style in values)])
-    return rows + _more(len(lit), len(rows[0]))
-
-
-def eqe_comparison(response: Response, curves: Sequence[MeasuredEqe]) -> list[list[str]]:
-    if not curves:
-        return []
-    wavelength, eqe = in_order(response.wavelength, response.eqe)
-    rows = [["", "Jsc mA/cm²", "Mean difference in EQE"], ["Simulated", f"{response.jsc:#.4g}", ""]]
-    for curve in curves[:_MOST_ROWS]:
-        apart = np.abs(np.interp(wavelength, curve.wavelength, curve.eqe, np.nan, np.nan) - eqe)
-        mean = f"{np.nanmean(apart):.4f}" if np.isfinite(apart).any() else "-"
-        rows.append([curve.name, f"{curve.jsc:#.4g}", mean])
-    return rows + _more(len(curves), 3)
-
-
-def reading_rows(curves: Sequence[MeasuredCurve | MeasuredEqe]) -> list[tuple[str, str]]:
+def _reading_rows(curves: Sequence[MeasuredCurve | MeasuredEqe]) -> list[tuple[str, str]]:
     """What was assumed, as (whose, text). Curves that were read alike are told of once."""
     alike = defaultdict(list)
     for curve in curves:
         alike[tuple(curve.notes)].append(curve.name)
     return [
         ("" if place else names[0] + f" and {len(names) - 1} more" * (len(names) > 1), note)
-        for notes, names in list(alike.items())[:_MOST_ROWS]
+        for notes, names in list(alike.items())[:MOST_ROWS]
         for place, note in enumerate(notes)
     ]
 
 
-def _more(count: int, width: int) -> list[list[str]]:
-    rest = f"{count - _MOST_ROWS} more in summary.json"
-    return [[rest, *[""] * (width - 1)]] if count > _MOST_ROWS else []
+def row_of_others(count: int, width: int) -> list[list[str]]:
+    rest = f"{count - MOST_ROWS} more in summary.json"
+    return [[rest, *[""] * (width - 1)]] if count > MOST_ROWS else []

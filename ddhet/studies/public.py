@@ -1,28 +1,62 @@
-"""What the small-signal measurements share in Python."""
+"""What the Python functions of all measurements, and their results, share."""
 
+import os
 from collections.abc import Callable
-from typing import Any, TypeVar
+from pathlib import Path
+from typing import Any, ClassVar, TypeVar
 
-from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError, DeviceError
-from ddhet.studies.result import Measurement
+from ddhet.readers.attachments import with_files_read
+from ddhet.readers.device import Device
+from ddhet.solver.observer import Observer
+from ddhet.solver.settings import Settings
+from ddhet.store.folder import Folder
+from ddhet.studies.output import Output
 
-T = TypeVar("T")
+T = TypeVar("T", bound="Result")
 
 
-def check_device(function: str, device: object) -> None:
+class Result:
+    """The second base of a public class. The first holds the numbers, and the docstring."""
+
+    _OUTPUT: ClassVar[type[Output[Any]]]
+    _failure: str | None = None  # why the result is partial, if it is
+
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = cls.__doc__ or cls.__bases__[0].__doc__
+
+    def summary(self) -> dict[str, Any]:
+        """What `summary.json` holds."""
+        return self._OUTPUT(self, self._failure).summary()
+
+    def save(
+        self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
+    ) -> None:
+        """Write what the command line writes. Under MPI, call this on one rank."""
+        output = self._OUTPUT(self, self._failure)
+        output.write(Folder(Path(folder), output.patterns(), overwrite), plots)
+
+
+def measure(
+    kind: type[T],
+    device: object,
+    settings: Settings,
+    comm: Any,
+    plan: Callable[..., Any],
+    solve: Callable[[Any, Settings, Any, Observer], Any],
+) -> T:
+    """Plan on the root, and solve. The result, and any partial one, are of the public `kind`."""
+    from ddhet.parallel.job import on_root, world  # importing MPI starts it
+
     if not isinstance(device, Device):
-        raise DeviceError(
-            f"{function} takes a ddhet.Device; read a file or an example with ddhet.load"
-        )
-
-
-def as_public(kind: Callable[..., T], solve: Callable[[], Measurement]) -> T:
-    """The result, and any partial one, in the class that users see."""
+        name = kind._OUTPUT.NAME
+        raise DeviceError(f"{name} takes a ddhet.Device; read a file or an example with ddhet.load")
+    comm = world(comm)
+    task = on_root(comm, lambda: plan(with_files_read(device)))
     try:
-        return kind(**vars(solve()))
+        return kind(**vars(solve(task, settings, comm, Observer())))
     except ConvergenceError as error:
         if error.partial is not None:
-            partial: Any = kind(**vars(error.partial))
-            error.partial, partial._failure = partial, str(error)
+            error.partial = kind(**vars(error.partial))
+            error.partial._failure = str(error)
         raise

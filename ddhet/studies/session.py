@@ -1,102 +1,153 @@
-"""What the commands that solve one device share: a folder, progress, and showing the result."""
+"""Any measurement as a command: its folder, journal and progress, and repeating a summary."""
 
 from abc import ABC, abstractmethod
 from argparse import Namespace
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, ClassVar
 
+from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError
 from ddhet.parallel.helpers import with_helpers
 from ddhet.parallel.job import on_root
+from ddhet.readers.summary import earlier_summary
 from ddhet.report.drawing import load_figures
-from ddhet.report.terminal import Bar, columns, note, output_diverted
-from ddhet.solver.observer import Observer
+from ddhet.report.terminal import Bar, note, output_diverted, tell_where
+from ddhet.solver.observer import MeshName, Observer, Point
 from ddhet.solver.settings import Settings
+from ddhet.store.checkpoint import Checkpoint
 from ddhet.store.summary import as_json
-from ddhet.store.workplace import Workplace
-from ddhet.studies.jv.output import Mapper
+from ddhet.store.workplace import Workplace, identity_of
+from ddhet.studies.output import Mapper, Output
 from ddhet.subdomain.runtime import set_options
-
-Rows: TypeAlias = Sequence[Sequence[str]]
 
 
 class Session(Observer, ABC):
-    """Every rank calls `conduct`. The rest is the root's part: files and the terminal."""
+    """Every rank calls `conduct` and `solve`. The rest is the root's part."""
 
-    def __init__(self, arguments: Namespace) -> None:
-        self.arguments = arguments
-        self._owners, self._bar = "", Bar("biases")
+    OUTPUT: ClassVar[type[Output[Any]]]
+    POINTS: ClassVar[str]  # what the progress bar counts
+    # The arguments that decide the answer, and where the summary keeps each. A run from a summary
+    # takes them from there, unless they are given.
+    RECORDED: ClassVar[Mapping[str, str]] = {}
 
-    @abstractmethod
-    def prepare(self) -> tuple[Any, Settings]:
-        """Check all input, and then take a folder. Returns what to solve, and how."""
-
-    @abstractmethod
-    def summary(self, result: Any, failure: str | None) -> dict[str, Any]: ...
-
-    @abstractmethod
-    def tables(self, result: Any) -> list[Rows]:
-        """What the terminal shows."""
+    def __init__(self, arguments: Namespace, comm: Any) -> None:
+        self.arguments, self.comm = arguments, comm
+        self._stage, self.bar = "", Bar(self.POINTS)
 
     @abstractmethod
-    def write(self, result: Any, plots: bool, failure: str | None, each: Mapper) -> None:
-        """`each` shares the figures among the ranks."""
+    def plan(self, device: Device, settings: Settings, earlier: Mapping[str, Any]) -> Any:
+        """Check all input, and return what to solve. `earlier` is the summary being repeated."""
 
-    def conduct(self, comm: Any, solve: Callable[[Any, Settings, Any, Observer], Any]) -> None:
-        task, settings = on_root(comm, self.prepare)
+    @abstractmethod
+    def solve(self, task: Any, settings: Settings) -> Any: ...
+
+    def output(self, result: Any, failure: str | None) -> Output[Any]:
+        return self.OUTPUT(result, failure)
+
+    def identity(self, task: Any) -> dict[str, Any]:
+        """What tells this work from other work, besides the device and the settings."""
+        return {"asked": task[1:]}
+
+    @classmethod
+    def conduct(cls, arguments: Namespace, comm: Any) -> None:
+        session = cls(arguments, comm)
         try:
-            set_options(self.arguments.petsc_options)
-            with output_diverted(self.arguments.json):
-                result = solve(task, settings, comm, self)
-        except ConvergenceError as error:
-            if error.partial is not None:
-                self._conclude(comm, error.partial, str(error))
-            raise
-        else:
-            self._conclude(comm, result, None)
+            task, settings = on_root(comm, session._prepare)
+            set_options(arguments.petsc_options)
+            try:
+                with output_diverted(arguments.json):
+                    result = session.solve(task, settings)
+            except ConvergenceError as error:
+                if error.partial is not None:
+                    session._conclude(error.partial, str(error))
+                raise
+            session._conclude(result, None)
         finally:
-            if comm.rank == 0:
-                self._bar.close()
-                self.place.close()
+            session.bar.close()
+            if hasattr(session, "place"):
+                session.place.close()
 
-    def take_folder(self, name: str, identity: Mapping[str, Any], files: Sequence[str]) -> None:
-        self.place = Workplace(self.arguments.out, name, identity, files, self.arguments.overwrite)
+    def read(self) -> tuple[Device, Settings]:
+        return self.arguments.read_device(self.arguments)  # type: ignore[no-any-return]
 
-    def started(self, owners: str, nodes: int, checking: bool) -> None:
-        if not self._owners:
-            self._owners = owners
+    def resume(self) -> None:
+        """Take up what the journal holds."""
+        self._checkpoint = Checkpoint(self.place.journal)
+        if solved := self._checkpoint.recovered:
+            path = self.place.folder.path
+            note(f"Resuming in {path}: {solved:,} {self.POINTS} are already solved")
+
+    def solved_by(self) -> Mapping[str, Any]:
+        return self._checkpoint.solved_by()
+
+    def finished(self) -> None:
+        """All is written."""
+        self.place.journal.remove()
+
+    def started(self, owners: str, stage: str) -> None:
+        if not self._stage:
             note(owners)
-        self._bar.start("checking the mesh" if checking else f"solving on {nodes:,} nodes")
+        if stage != self._stage:
+            self.bar.start(stage)
+        self._stage = stage
 
-    def progress(self, done: int, total: int | None, voltage: float) -> None:
-        self._bar.advance(done, total, f"{voltage:g} V")
+    def progress(self, done: int, total: int | None, remark: str = "") -> None:
+        self.bar.advance(done, total, remark)
 
-    def _conclude(self, comm: Any, result: Any, failure: str | None) -> None:
+    def record(self, mesh: MeshName, found: Mapping[Point, Any]) -> None:
+        self._checkpoint.record(mesh, found)
+
+    def recall(self, mesh: MeshName, points: Sequence[Point]) -> dict[Point, Any]:
+        return self._checkpoint.recall(mesh, points)
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OSError(
+                f"cannot write to {self.place.folder.path} ({error.strerror or error}). "
+                "The work done so far is kept: make room, and repeat the command to carry on"
+            ) from None
+
+    def _prepare(self) -> tuple[Any, Settings]:
+        arguments, name, (device, settings) = self.arguments, self.OUTPUT.NAME, self.read()
+        earlier = earlier_summary(arguments.device, name)
+        for argument, key in self.RECORDED.items():
+            if getattr(arguments, argument) in (None, []) and key in earlier:
+                setattr(arguments, argument, earlier[key])
+        task = self.plan(device, settings, earlier)
+        identity = identity_of(name, device, settings, arguments.petsc_options)
+        identity |= self.identity(task)
+        folder = device.name if name == "jv" else f"{device.name}-{name}"
+        patterns = self.OUTPUT.patterns()
+        self.place = Workplace(arguments.out, folder, identity, patterns, arguments.overwrite)
+        if settings.history:  # which would lack the rounds of the biases that were skipped
+            self.place.journal.begin(identity)
+        self.resume()
+        return task, settings
+
+    def _conclude(self, result: Any, failure: str | None) -> None:
         if self.arguments.no_plots:
-            on_root(comm, lambda: self._finish(result, failure, map))
+            on_root(self.comm, lambda: self._finish(result, failure, map))
         else:
-            with_helpers(comm, load_figures, partial(self._finish, result, failure))
+            with_helpers(self.comm, load_figures, partial(self._finish, result, failure))
 
     def _finish(self, result: Any, failure: str | None, each: Mapper) -> None:
-        self._bar.close()
-        plots = not self.arguments.no_plots
+        self.bar.close()
+        plots, folder = not self.arguments.no_plots, self.place.folder
+        output = replace(self.output(result, failure), solved_by=self.solved_by())
         # The figures are shown first: they are then not lost even to a full disk.
-        if self.arguments.json:
-            print(as_json(self.summary(result, failure)), end="", flush=True)
-        else:
-            device = result.device
-            stack = " | ".join(layer.name for layer in device.layers[:8])
-            stack += " | ..." * (len(device.layers) > 8)
-            print(f"\n{device.name}: {stack} at {device.temperature:g} K")
-            if failure:
-                print("Incomplete: only the points that converged are given.")
-            for rows in filter(None, self.tables(result)):
-                print("\n" + columns(rows, "  "))
-            print(flush=True)
+        text = as_json(output.summary()) if self.arguments.json else output.text() + "\n"
+        print(text, end="", flush=True)
         if plots:
             load_figures()
-        self.write(result, plots, failure, each)
-        self.place.journal.remove()
-        where = f"Results are in {self.place.folder.path}" + ("; open report.html" if plots else "")
-        (note if self.arguments.json else print)(where)
+        with self.writing():
+            output.write(folder, plots, each)
+        try:
+            self.finished()
+        finally:
+            tell_where(folder.path, plots, self.arguments.json)

@@ -5,12 +5,10 @@ import re
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import ddhet
 from ddhet.device.quantities import QUANTITIES
-from ddhet.device.ranges import read_voltages
 from ddhet.device.stack import anode_side, transport_law
 from ddhet.device.tables import to_table
 from ddhet.physics.junctions import band_offsets
@@ -221,6 +219,11 @@ def test_defaults():
 
 
 def test_voltages():
+    def read_voltages(text):
+        return ddhet.Device([ddhet.Layer(material="Si", thickness=1)], voltages=text).voltages
+
+    assert read_voltages("0:0.02:10 mV") == (0, 0.01, 0.02)
+    assert read_voltages("-1:-100:log3") == (-1, -10, -100)
     assert read_voltages("0:0.75:0.01") == tuple(i / 100 for i in range(76))
     assert read_voltages("0.3:-0.35:-0.1") == (0.3, 0.2, 0.1, 0, -0.1, -0.2, -0.3)
     assert read_voltages("0, 300 mV") == (0, 0.3)

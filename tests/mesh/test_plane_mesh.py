@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 from scipy.sparse import coo_array
 from scipy.sparse.linalg import spsolve
 from shapes import ABSORBER, PILLAR, PYRAMID, THREE, UM, WINDOW, check_plane, shaped, wave

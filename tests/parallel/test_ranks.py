@@ -7,8 +7,7 @@ import time
 from pathlib import Path
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from support import cli, difference, finish, python, ranks_of, start, summary
 
 import ddhet
@@ -90,7 +89,7 @@ if (everyone := world.gather(seen)):
         (2, "subdomain.newton.Newton._linearise"),
         (2, "subdomain.material.MaterialSubdomain.keep"),
         (0, "coupling.interfaces.Interfaces.current"),
-        (1, "studies.simulation.Layout.__init__"),
+        (1, "solver.stack.simulation.Layout.__init__"),
     ],
 )
 def test_an_exception_on_any_rank_ends_the_job(rank, target):
@@ -126,10 +125,10 @@ import sys
 from mpi4py import MPI
 from ddhet.cli.main import main
 from ddhet.parallel import helpers
-from ddhet.report import page
+from ddhet.report import style
 helpers.spare_cores = lambda comm: 0
 if MPI.COMM_WORLD.rank == {rank}:
-    page.png = lambda *_: 1 / 0
+    style.png = lambda *_: 1 / 0
 sys.exit(main(["--nodes", "60", "--out", "out"]))
 """)
     result = finish(start("script.py", ranks=3), 60)

@@ -10,8 +10,7 @@ import matplotlib.pyplot as plt
 import meshio
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
-from hypothesis import strategies as st
+from hypothesis import assume, given, settings, strategies as st
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy.spatial import Delaunay
 from shapes import CELL, gmsh_text, lattice

@@ -17,10 +17,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 import ddhet
 from ddhet.readers.measured.curves import MeasuredCurve
 from ddhet.report import style
-from ddhet.report.page import illustrated
-from ddhet.store.summary import figure_rows
 from ddhet.studies.jv.figures import sweep_figure
 from ddhet.studies.jv.losses import loss_rows, losses_csv
+from ddhet.studies.jv.merit import figure_rows
+from ddhet.studies.jv.output import JvOutput
 
 # A missing glyph, a collapsed layout and an empty legend are all reported as warnings.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -178,7 +178,7 @@ def test_the_names_of_many_layers_do_not_collide():
 
 
 def test_the_report_is_complete_and_self_contained(curve):
-    files = illustrated(curve, None)
+    files = JvOutput(curve).illustrated()
     source = files.pop("report.html")
     page = Page(source)
     assert list(files) == ["jv.png", "losses.png", "bands.png", "densities.png", "currents.png"]
@@ -194,7 +194,7 @@ def test_names_stay_text():
     names = ["$x^$", "<script>", "_hidden", "太阳能"]
     layers = [ddhet.Layer(material="Si", name=name, thickness=1, doping=1e16) for name in names]
     device = ddhet.Device(layers, name='</title><b>$\\frac$ "电池"')
-    page = Page(illustrated(solve([0.1], device), "<i>why</i>")["report.html"])
+    page = Page(JvOutput(solve([0.1], device), "<i>why</i>").illustrated()["report.html"])
     assert not page.all("script") and not page.all("b") and not page.all("i")
     assert {*names, device.name, "<i>why</i>"} <= {*page.text}
 
@@ -208,7 +208,7 @@ def test_a_plain_label_is_kept_in_a_legend():
 def test_a_run_that_solved_nothing_still_has_a_report(curve):
     nothing = dict.fromkeys(("jsc", "voc", "vmp", "pmax"))
     empty = replace(curve, voltage=np.empty(0), current=np.empty(0), profiles={}, **nothing)
-    files = illustrated(empty, "no convergence at 0.1 V")
+    files = JvOutput(empty, "no convergence at 0.1 V").illustrated()
     assert len(files) == 6 and "did not converge" in files["report.html"]
     assert "no convergence at 0.1 V" in Page(files["report.html"]).text
 

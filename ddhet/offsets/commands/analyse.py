@@ -13,7 +13,7 @@ from ddhet.offsets.readers.inputs import files_in, is_gpw, read_bulk, read_super
 from ddhet.offsets.record import read_calculations
 from ddhet.offsets.stages import STAGES
 from ddhet.parallel.job import on_root
-from ddhet.store.folder import Folder, default_path
+from ddhet.store.folder import Folder, chosen_path
 
 
 def analyse(arguments: Namespace, comm: Any) -> None:
@@ -48,7 +48,5 @@ def _analyse(arguments: Namespace, files: Sequence[Sequence[Path]]) -> None:
         *bulks, supercell = (calculations[stage] for stage in STAGES)
     choices = choices_of(arguments, defaults)
     offsets = analysis.analyse(supercell, bulks, choices, method.get("allowance_eV", 0.0))
-    path = (
-        Path(arguments.out).expanduser() if arguments.out else default_path("-".join(choices.names))
-    )
+    path = chosen_path(arguments.out, "-".join(choices.names))
     report(arguments, Folder(path, RESULT_FILES, arguments.overwrite), offsets, method)

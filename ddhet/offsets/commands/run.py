@@ -5,8 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ddhet.offsets import engine
-from ddhet.offsets import record as stored
+from ddhet.offsets import engine, record as stored
 from ddhet.offsets.analysis import analyse
 from ddhet.offsets.calculation import Calculation
 from ddhet.offsets.commands.request import description, requested

@@ -1,7 +1,7 @@
 """A 2D device set up on the ranks. They all make the same calls, and get the same answers."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +10,9 @@ from ddhet.coupling.team import Diverged
 from ddhet.device.constants import CHARGE
 from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError, DeviceError
-from ddhet.parallel.groups import describe_groups, group_ranks, node_ranks
-from ddhet.parallel.job import on_root
+from ddhet.parallel.groups import group_ranks, node_ranks
+from ddhet.parallel.ownership import describe
 from ddhet.parallel.schur import SchurSolver
-from ddhet.solver.plane.light import pairs_on
-from ddhet.solver.plane.meshing import plane_mesh, warn_of_missed_steps
 from ddhet.solver.settings import Settings
 from ddhet.solver.states import Solver, State
 from ddhet.subdomain.plane.current import Reading, Tally, best_reading, reading_slopes, tally
@@ -23,9 +21,9 @@ from ddhet.subdomain.plane.newton import TOLERANCE, PlaneNewton
 from ddhet.subdomain.plane.piece import Assembly, Piece
 from ddhet.subdomain.plane.unknowns import Ties, numbering
 
-T = TypeVar("T")
 _POLISHED = 1e-10  # kT/q
 _GOOD_COLLECTION = 0.3
+_NUDGE = 1e-4  # kT/q
 
 
 class PlaneSimulation(Solver):
@@ -40,6 +38,7 @@ class PlaneSimulation(Solver):
     def __init__(self, device: Device, settings: Settings, network: Network, comm: Any) -> None:
         super().__init__(device, settings)
         self.network, self.comm, graph = network, comm, network.graph
+        self.ranks = comm.size
         self.nodes, self.unit = len(network.plane.y), 1e3 * CHARGE / network.plane.width
         self.generated = self.unit * float(network.generated.sum())
         whole = settings.method == "monolithic"
@@ -54,7 +53,7 @@ class PlaneSimulation(Solver):
             raise DeviceError(
                 f"{self.nodes} nodes are too few for {comm.size} ranks; use fewer ranks"
             )
-        self.owners = describe_groups(groups, names)
+        self.owners = describe(groups, names, comm.size)
         self._rank = node_ranks(self._subdomain, graph.position, inner, groups)
         self.pieces = {
             index: Piece(
@@ -134,7 +133,7 @@ class PlaneSimulation(Solver):
             piece.impose(bias, state.light, 0.0, kept)
 
     def collection(self, state: State) -> Array:
-        """The forward charge that flows for a pair made at each node of the plane."""
+        """The forward charge at the terminals for a pair made at each node of the plane."""
         self._recall(state)
         pieces = self.pieces.values()
         with np.errstate(all="ignore"):
@@ -144,10 +143,23 @@ class PlaneSimulation(Solver):
             weights = self.newton.adjoint(
                 [reading_slopes(x.model, x.equations, x.exits, reading) for x in pieces]
             )
+            conductance = self._conductance(state, reading, weights) if self.circuit.series else 0.0
         _, electrons, holes = self._whole(weights)[:, : self.nodes]
         if not (solved and np.isfinite(electrons + holes).all()):
             raise ConvergenceError("the small-signal equations are singular; try other nodes")
-        return electrons + holes - reading.lost
+        return self.circuit.share(conductance) * (electrons + holes - reading.lost)
+
+    def _conductance(self, state: State, reading: Reading, weights: Sequence[Array]) -> float:
+        """Of the layers alone, in mS/cm². A nudge of the anode, with all else held, changes the
+        reading, and upsets the balances, for which the `weights` give the current."""
+        bias, change = (state.voltage - state.drop) / self.thermal_voltage, 0.0
+        for piece, weight in zip(self.pieces.values(), weights, strict=True):
+            for sign in (1, -1):
+                piece.impose(bias + sign * _NUDGE, state.light, 0.0, piece.state)
+                piece.equations.evaluate()
+                upset = (weight * piece.balances(3)).sum()
+                change += sign * (reading.of(tally(piece.terms, piece.exits)) - upset)
+        return float(self.unit * self.comm.allreduce(change) / (2 * _NUDGE * self.thermal_voltage))
 
     def potentials(self, state: State) -> Array:
         """Of all nodes."""
@@ -190,29 +202,3 @@ class PlaneSimulation(Solver):
     def _kept(self, slot: int) -> int:
         self._slots[slot] = [piece.state.copy() for piece in self.pieces.values()]
         return slot
-
-
-def simulate_plane(
-    device: Device, settings: Settings, nodes: int, comm: Any, study: Callable[[PlaneSimulation], T]
-) -> T:
-    """Run `study` on every rank."""
-
-    def meshed() -> tuple[Any, Array]:
-        plane = plane_mesh(device, nodes, settings.uniform_mesh)
-        warn_of_missed_steps(device, plane)
-        return plane, pairs_on(device, plane)
-
-    network = Network(device, *on_root(comm, meshed))
-    simulation = PlaneSimulation(device, settings, network, comm)
-    try:
-        result = study(simulation)
-    except BaseException as error:
-        # Closing is collective, so it must not follow a failure that is one rank's alone.
-        shared = isinstance(error, ConvergenceError | DeviceError) or hasattr(
-            error, "raised_on_root"
-        )
-        if shared or comm.size == 1:
-            simulation.close()
-        raise
-    simulation.close()
-    return result

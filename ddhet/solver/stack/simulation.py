@@ -2,8 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,19 +13,14 @@ from ddhet.coupling.interfaces import Interfaces
 from ddhet.coupling.relaxation import TOLERANCE, Relaxation, Solution
 from ddhet.coupling.team import Diverged, Team
 from ddhet.device.constants import CHARGE
-from ddhet.device.stack import Device
-from ddhet.parallel.job import with_team
+from ddhet.device.stack import Device, own_solvers
 from ddhet.parallel.ownership import cut_layers, describe, share_out
 from ddhet.physics.optics.generation import Generation
 from ddhet.solver.settings import Settings
 from ddhet.solver.states import Solver, State
-from ddhet.subdomain.external import ExternalSubdomain
-from ddhet.subdomain.material import MaterialSubdomain
 from ddhet.subdomain.model import Slab, Span
 from ddhet.subdomain.slots import Slots
 from ddhet.subdomain.snapshot import Snapshot, whole_layers
-
-T = TypeVar("T")
 
 
 class Layout:
@@ -51,14 +45,15 @@ class Layout:
             self.prefixes.append(f"layer{first + 1}_" if first == last else "device_")
 
     def __str__(self) -> str:
-        return describe(self.shares, self.names)
+        owners = [range(rank, rank + 1) for rank, share in enumerate(self.shares) for _ in share]
+        return describe(owners, self.names, self.ranks)
 
 
 def _spans(device: Device, settings: Settings, mesh: Sequence[Array], ranks: int) -> list[Span]:
     if settings.method == "monolithic":
         return [Span(tuple(Slab(*layer) for layer in enumerate(mesh)), (True, True))]
     # A user's θ, rule or solver is meant for real interfaces, and need not suit artificial ones.
-    whole = settings.theta or settings.rule or any(layer.solver for layer in device.layers)
+    whole = settings.theta or settings.rule or own_solvers(device)
     workers = 0 if whole else ranks - 1
     parts = cut_layers([len(nodes) for nodes in mesh], workers)
     return [
@@ -77,7 +72,7 @@ class Simulation(Solver):
 
     def __init__(self, device: Device, settings: Settings, layout: Layout, team: Team) -> None:
         super().__init__(device, settings)
-        self.layout, self.team = layout, team
+        self.layout, self.team, self.ranks = layout, team, layout.ranks
         self.interfaces, self._ends = _interfaces(device, tuple(layout.ends)), Slots()
         self.owners, self.nodes = str(layout), sum(map(len, layout.mesh))
         self.generated = 1e3 * CHARGE * Generation(device).total
@@ -128,7 +123,7 @@ class Simulation(Solver):
 
     def polish(self, state: State) -> None:
         """A stack's states are precise as they are, unless Gummel's iteration has stalled."""
-        if self.settings.method != "gummel" or any(layer.solver for layer in self.device.layers):
+        if self.settings.method != "gummel" or own_solvers(self.device):
             return
         self.team.recall([state.slot], [1.0])
         if has_stalled(self.relaxation, state.solution.values, state.light):
@@ -173,30 +168,3 @@ class Simulation(Solver):
         self._ends.keep(slot, solution.values)
         self.team.keep(slot, solution.values.reshape(-1, 2, 3))
         return slot
-
-
-def simulate(
-    device: Device,
-    settings: Settings,
-    mesh: Sequence[Array],
-    comm: Any,
-    study: Callable[[Simulation], T],
-) -> T:
-    """Run `study` on the root. Every rank calls this, and gets the result or the exception."""
-    layout = Layout(device, settings, mesh, comm.size)
-
-    def build(index: int) -> MaterialSubdomain | ExternalSubdomain:
-        span = layout.spans[index]
-        if device.layers[span.slabs[0].layer].solver:
-            return ExternalSubdomain(device, span)
-        return MaterialSubdomain(device, span, layout.prefixes[index])
-
-    return with_team(
-        comm,
-        layout.shares,
-        ["the solver"]
-        if settings.method == "monolithic"
-        else [f"layer {n!r}" for n in layout.names],
-        build,
-        lambda team: study(Simulation(device, settings, layout, team)),
-    )

@@ -2,51 +2,121 @@
 
 import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ddhet.cli.inputs import assignment, device_and_settings
-from ddhet.device.spelling import shown
+from ddhet.device.spelling import assignment, shown
 from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError, DeviceError, SubdomainError
 from ddhet.parallel.job import on_root
+from ddhet.parallel.pool import hand_out
 from ddhet.readers.finder import Finder
-from ddhet.report.description import resolved_table
-from ddhet.report.terminal import Bar, note, output_diverted
+from ddhet.report.terminal import note
 from ddhet.solver.settings import Settings
-from ddhet.store.files import write_whole
-from ddhet.store.summary import FIGURES, as_json, figures_of, settings_table, versions
-from ddhet.store.workplace import Workplace, identity_of
 from ddhet.studies.batch.case_file import file_digests, read_cases, variant_of
 from ddhet.studies.batch.cases import Block, Cases, read_keys
-from ddhet.studies.batch.curves import write_curves
-from ddhet.studies.batch.ledger import Ledger, write_table
+from ddhet.studies.batch.ledger import Ledger
+from ddhet.studies.batch.output import TABLE, Batch, BatchOutput, counted
 from ddhet.studies.batch.sampling import grid, latin_hypercube
-from ddhet.studies.batch.solve import INVALID, NOT_CONVERGED, OK, Case, Outcome, solve_batch
-from ddhet.studies.jv.output import RESULT_FILES
-from ddhet.subdomain.runtime import set_options
+from ddhet.studies.batch.solve import INVALID, NOT_CONVERGED, OK, Case, Outcome, solve_case
+from ddhet.studies.session import Session
+from ddhet.subdomain.runtime import petsc
 
-SUMMARY_FORMAT = 1
-TABLE, CURVES, SUMMARY, PLOT = FILES = "batch.csv", "curves.h5", "batch.json", "batch.png"
+_ASKED = ("vary", "samples", "seed")
 
 
-def batch(arguments: Namespace, comm: Any) -> None:
-    session = _Batch(arguments, comm.size)
-    device, settings, remaining = on_root(comm, session.prepare)
-    try:
-        if remaining:
-            set_options(arguments.petsc_options)
-            with output_diverted(arguments.json):
-                cases = session.cases()
-                variant = partial(variant_of, device, session.finder)
-                solve_batch(variant, settings, figures_of, cases, remaining, session.receive, comm)
-        on_root(comm, session.finish)
-    finally:
-        if comm.rank == 0:
-            session.close()
+class BatchSession(Session):
+    OUTPUT, POINTS = BatchOutput, "cases"
+
+    def __init__(self, arguments: Namespace, comm: Any) -> None:
+        super().__init__(arguments, comm)
+        self._finder = Finder([Path(arguments.device).parent, *arguments.data, Path()])
+
+    def read(self) -> tuple[Device, Settings]:
+        device, settings = super().read()
+        return device, replace(settings, history=False, sensitivity=None)  # a summary may ask them
+
+    def plan(self, device: Device, settings: Settings, earlier: Mapping[str, Any]) -> Device:
+        arguments = self.arguments
+        if earlier and not (arguments.vary or arguments.cases):
+            _repeat(arguments, earlier)
+        self._device, self._settings, self._cases = device, settings, _cases(arguments, device)
+        return device
+
+    def identity(self, task: Device) -> dict[str, Any]:
+        cases, files = self._cases, file_digests(self._cases, self._finder)
+        digest: dict[str, Any] = {"count": len(cases), "sha256": cases.digest()}
+        return {"cases": digest | ({"files": files} if files else {})}
+
+    def resume(self) -> None:
+        self._ledger = Ledger(self.place.journal, len(self._cases))
+        done, total, folder = self._ledger.done, len(self._cases), self.place.folder
+        self._remaining, self._start = total - done, time.perf_counter()
+        if done:
+            note(f"Resuming in {folder.path}: {done:,} of {total:,} cases are already done")
+        if self._remaining:
+            folder.write({})  # so that any result found here later is this batch's, and whole
+            note(f"Solving {counted(self._remaining, 'case')} on {counted(self.comm.size, 'rank')}")
+            self.bar.start("solving", total, done)
+
+    def solve(self, task: Device, settings: Settings) -> None:
+        if remaining := on_root(self.comm, lambda: self._remaining):
+            petsc()  # starting it is collective
+            work = partial(solve_case, partial(variant_of, task, self._finder), settings)
+            hand_out(self.comm, work, self._missing(), remaining, self._receive)
+
+    def output(self, result: None, failure: str | None) -> BatchOutput:
+        seconds, given = time.perf_counter() - self._start, vars(self.arguments)
+        job = {"ranks": self.comm.size, "cases": self._remaining, "seconds": seconds}
+        asked = {} if given["cases"] else {key: given[key] for key in _ASKED}
+        return BatchOutput(
+            Batch(self._device, self._settings, self._cases, self._ledger, asked, job)
+        )
+
+    def solved_by(self) -> Mapping[str, Any]:
+        return self._ledger.solved_by()
+
+    def finished(self) -> None:
+        """The journal stays, so that the same command has nothing to solve."""
+        statuses, total = self._ledger.statuses, len(self._cases)
+        if not (failed := total - statuses[OK]):
+            return
+        first = next(outcome for outcome in self._ledger if outcome.status != OK)
+        message = (
+            f"{failed:,} of {counted(total, 'case')} failed; {self.place.folder.path / TABLE} "
+            f"gives each reason. Case {first.case}: {first.reason}"
+        )
+        if failed < total:
+            note(f"ddhet: warning: {message}")
+        elif statuses[INVALID] == total:
+            raise DeviceError(message)
+        else:
+            raise (ConvergenceError if statuses[NOT_CONVERGED] else SubdomainError)(message)
+
+    def _missing(self) -> Iterator[Case]:
+        for case in self._ledger.missing():
+            yield case, self._cases[case]
+
+    def _receive(self, outcome: Outcome) -> None:
+        with self.writing():
+            self._ledger.add(outcome)
+        failed = self._ledger.done - self._ledger.statuses[OK]
+        self.progress(self._ledger.done, len(self._cases), f"{failed} failed" * bool(failed))
+
+
+def _repeat(arguments: Namespace, summary: Mapping[str, Any]) -> None:
+    """Ask for a summary's cases. If it does not say how they were made, its table lists them."""
+    vary, *counts = (summary.get(key) for key in _ASKED)
+    if not (isinstance(vary, list) and all(isinstance(x, int | None) for x in counts)):
+        arguments.cases = str(Path(arguments.device).with_name(TABLE))
+        return
+    arguments.vary = [*map(str, vary)]
+    for key in _ASKED[1:]:
+        if getattr(arguments, key) is None:
+            setattr(arguments, key, summary.get(key))
 
 
 def _cases(arguments: Namespace, device: Device) -> Cases:
@@ -75,134 +145,4 @@ def _cases(arguments: Namespace, device: Device) -> Cases:
     return Cases([*blocks, latin_hypercube(varied, arguments.samples, arguments.seed or 0)])
 
 
-class _Batch:
-    """The root's part: files and the terminal."""
-
-    def __init__(self, arguments: Namespace, ranks: int) -> None:
-        self._arguments, self._ranks = arguments, ranks
-        self._bar = Bar("cases")
-        self.finder = Finder([Path(arguments.device).parent, *arguments.data, Path()])
-
-    def prepare(self) -> tuple[Device, Settings, int]:
-        arguments = self._arguments
-        device, settings = device_and_settings(arguments)
-        settings = replace(settings, history=False, sensitivity=None)  # a summary may ask for them
-        self._device, self._settings, self._cases = device, settings, _cases(arguments, device)
-        identity = identity_of("batch", device, settings, arguments.petsc_options)
-        identity["cases"] = {"count": len(self._cases), "sha256": self._cases.digest()}
-        if files := file_digests(self._cases, self.finder):
-            identity["cases"]["files"] = files
-        name, patterns = f"{device.name}-batch", (*FILES, *RESULT_FILES)
-        self._place = Workplace(arguments.out, name, identity, patterns, arguments.overwrite)
-        self._ledger = Ledger(self._place.journal, len(self._cases))
-        done, total, folder = self._ledger.done, len(self._cases), self._place.folder
-        self._remaining = total - done
-        if done:
-            note(f"Resuming in {folder.path}: {done:,} of {total:,} cases are already done")
-        if self._remaining:
-            folder.write({})  # so that any result found here later is this batch's, and whole
-            note(f"Solving {_count(self._remaining, 'case')} on {_count(self._ranks, 'rank')}")
-            self._bar.start("solving", total, done)
-        self._start = time.perf_counter()
-        return device, settings, self._remaining
-
-    def cases(self) -> Iterator[Case]:
-        for case in self._ledger.missing():
-            yield case, self._cases[case]
-
-    def receive(self, outcome: Outcome) -> None:
-        try:
-            self._ledger.add(outcome)
-        except OSError as error:
-            raise self._unwritable(error) from None
-        failed = self._ledger.done - self._ledger.statuses[OK]
-        self._bar.advance(self._ledger.done, len(self._cases), f"{failed} failed" * bool(failed))
-
-    def finish(self) -> None:
-        self._bar.close()
-        summary, statuses = self._summary(), self._ledger.statuses
-        try:
-            self._write_missing(summary)
-        except OSError as error:
-            raise self._unwritable(error) from None
-        total, failed, path = len(self._cases), summary["failed"], self._place.folder.path
-        tell = note if self._arguments.json else print
-        if self._arguments.json:
-            print(as_json(summary), end="", flush=True)
-        tell(f"{self._device.name}: {statuses[OK]:,} of {_count(total, 'case')} solved")
-        if best := self._best():
-            tell(best)
-        tell(f"Results are in {path}")
-        if failed:
-            first = next(outcome for outcome in self._ledger if outcome.status != OK)
-            message = (
-                f"{failed:,} of {_count(total, 'case')} failed; {path / TABLE} gives each reason. "
-                f"Case {first.case}: {first.reason}"
-            )
-            if failed < total:
-                note(f"ddhet: warning: {message}")
-            elif statuses[INVALID] == total:
-                raise DeviceError(message)
-            else:
-                raise (ConvergenceError if statuses[NOT_CONVERGED] else SubdomainError)(message)
-
-    def close(self) -> None:
-        self._bar.close()
-        self._place.close()
-
-    def _best(self) -> str | None:
-        """A line on the case of the highest efficiency, or else of the highest power."""
-        for key in ("efficiency_percent", "pmax_mW_cm2"):
-            rated = ((x.figures[key], x.case) for x in self._ledger if x.figures.get(key))
-            if top := max(rated, default=None):
-                _, label, unit, style = FIGURES[key]
-                values = self._cases[top[1]].items()
-                where = ", ".join(
-                    f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}"
-                    for k, v in values
-                    if v is not None
-                )
-                figure = f"{label} {top[0]:{style}} {unit}"
-                return f"Best: case {top[1]}, {figure}, with {where or 'no change'}"
-        return None
-
-    def _summary(self) -> dict[str, Any]:
-        statuses, seconds = self._ledger.statuses, time.perf_counter() - self._start
-        return {
-            "format": SUMMARY_FORMAT,
-            "cases": len(self._cases),
-            "failed": len(self._cases) - statuses[OK],
-            "statuses": dict(sorted(statuses.items())),
-            "units": {key.text: key.unit for key in self._cases.keys},
-            "job": {"ranks": self._ranks, "cases": self._remaining, "seconds": seconds},
-            "settings": settings_table(self._settings),
-            "device": resolved_table(self._device),
-            "versions": versions(),
-        }
-
-    def _write_missing(self, summary: dict[str, Any]) -> None:
-        path, cases, ledger = self._place.folder.path, self._cases, self._ledger
-        if not (path / TABLE).exists():
-            write_table(path / TABLE, cases, ledger)
-        if not (path / CURVES).exists():
-            write_curves(path / CURVES, ledger)
-        if not (path / SUMMARY).exists():
-            write_whole(path / SUMMARY, as_json(summary))
-        if self._arguments.no_plots or (path / PLOT).exists() or not ledger.statuses[OK]:
-            return
-        keys = [key for key in cases.keys if len(cases.levels(key)) > 1] or cases.keys[:1]
-        if len(keys) <= 2:
-            from ddhet.report.style import png
-            from ddhet.studies.batch.figures import batch_figure  # Matplotlib is slow to load
-
-            write_whole(path / PLOT, png(batch_figure(self._device.name, keys, cases, ledger)))
-
-    def _unwritable(self, error: OSError) -> OSError:
-        return OSError(
-            f"cannot write to {self._place.folder.path} ({error.strerror or error}). "
-            "The cases done so far are kept: make room, and repeat the command to carry on"
-        )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+main = BatchSession.conduct

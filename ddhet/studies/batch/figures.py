@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 
 from ddhet.arrays import Array
 from ddhet.report import style
-from ddhet.store.summary import FIGURES
 from ddhet.studies.batch.cases import Cases, Key
 from ddhet.studies.batch.ledger import Ledger
 from ddhet.studies.batch.solve import OK
+from ddhet.studies.jv.merit import FIGURES
 
 _LOG_FROM = 50  # the ratio of largest to smallest at which an axis turns logarithmic
 _LOG_FIGURES_FROM = 1000  # higher, so that one poor cell does not flatten the rest

@@ -1,17 +1,14 @@
 """A batch's outcomes: their journal, and the table that is written from it."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from pathlib import Path
+from itertools import pairwise
 
 import numpy as np
 
-from ddhet.store.files import replacing
 from ddhet.store.journal import Journal
-from ddhet.store.summary import FIGURES
-from ddhet.store.tables import as_csv
-from ddhet.studies.batch.cases import Cases
-from ddhet.studies.batch.solve import Outcome
+from ddhet.studies.batch.solve import OK, Outcome
+from ddhet.studies.jv.merit import FIGURES
 
 RESULT_COLUMNS = (*FIGURES, "status", "reason")
 
@@ -22,6 +19,7 @@ class Ledger:
     Attributes:
         statuses: How many cases ended in each way.
         longest: The most points in any curve.
+        mesh_error: The largest estimate among those that were solved.
     """
 
     def __init__(self, journal: Journal, count: int) -> None:
@@ -29,6 +27,8 @@ class Ledger:
         self._places = np.zeros(count, np.int64)  # 0, the header's place, for those not yet done
         self.statuses: Counter[str] = Counter()
         self.longest = 0
+        self.mesh_error: float | None = None
+        self._versions: list[tuple[int, str]] = []  # each from a place in the journal on
         for place, record in journal.recover():
             self._note(place, Outcome(**record))
 
@@ -46,19 +46,21 @@ class Ledger:
         """In case order, once all are done."""
         return (Outcome(**record) for record in self._journal.read(map(int, self._places)))
 
+    def solved_by(self) -> dict[str, list[list[int]]]:
+        """By version of ddhet, the first and the last of each run of cases, once all are done."""
+        starts, names = zip(*self._versions, strict=True)
+        writer = np.searchsorted(starts, self._places, side="right") - 1
+        found = defaultdict(list)
+        for first, after in pairwise([0, *np.flatnonzero(np.diff(writer)) + 1, len(writer)]):
+            found[names[writer[first]]].append([int(first), int(after) - 1])
+        return dict(found)
+
     def _note(self, place: int, outcome: Outcome) -> None:
         if not self._places[outcome.case]:
             self._places[outcome.case] = place
             self.statuses[outcome.status] += 1
             self.longest = max(self.longest, len(outcome.voltage))
-
-
-def write_table(path: Path, cases: Cases, ledger: Ledger) -> None:
-    with (
-        replacing(path) as partial,
-        partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
-    ):
-        file.write(as_csv(["case", *(key.text for key in cases.keys), *RESULT_COLUMNS], []))
-        for case, status, reason, figures, *_ in ledger:
-            row: list = [case, *cases[case].values(), *map(figures.get, FIGURES), status, reason]
-            file.write(as_csv(row, []))
+            if outcome.status == OK and outcome.mesh_error is not None:
+                self.mesh_error = max(self.mesh_error or 0.0, outcome.mesh_error)
+            if not self._versions or self._versions[-1][1] != self._journal.version:
+                self._versions.append((place, self._journal.version))

@@ -1,23 +1,22 @@
-"""Solving the cases of a batch, each on one rank."""
+"""Solving one case of a batch, on one rank."""
 
 import gc
 import itertools
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 from mpi4py import MPI
 
 from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError, DeviceError
-from ddhet.parallel.pool import hand_out
+from ddhet.solver.choice import rig_for
 from ddhet.solver.observer import Observer
-from ddhet.solver.results import Sweep
 from ddhet.solver.settings import Settings
 from ddhet.studies.batch.cases import Value
+from ddhet.studies.jv.merit import figures_of
+from ddhet.studies.jv.result import Sweep
 from ddhet.studies.jv.solve import Study
-from ddhet.subdomain.runtime import petsc
 
 OK, INVALID, NOT_CONVERGED, ERROR = "ok", "invalid", "not converged", "error"
 
@@ -38,28 +37,10 @@ class Outcome(NamedTuple):
     figures: Mapping[str, float | None]
     voltage: list[float]
     current: list[float]
+    mesh_error: float | None = None
 
 
-def solve_batch(
-    variant: Variant,
-    settings: Settings,
-    figures_of: Callable[[Sweep], Mapping[str, float | None]],
-    cases: Iterator[Case],
-    count: int,
-    receive: Callable[[Outcome], None],
-    comm: Any,
-) -> None:
-    """Every rank calls this. Only the root's `cases` and `receive` are used."""
-    petsc()  # starting it is collective
-    hand_out(comm, partial(_solve, variant, settings, figures_of), cases, count, receive)
-
-
-def _solve(
-    variant: Variant,
-    settings: Settings,
-    figures_of: Callable[[Sweep], Mapping[str, float | None]],
-    case: Case,
-) -> Outcome:
+def solve_case(variant: Variant, settings: Settings, case: Case) -> Outcome:
     if next(_started) % _CASES_PER_COLLECTION == 0:
         gc.collect()
     number, values = case
@@ -70,7 +51,7 @@ def _solve(
             warnings.simplefilter("ignore")
             warnings.filterwarnings("always", category=UserWarning, module=r"ddhet\.")
             changed = variant({k: v for k, v in values.items() if v is not None})
-            sweep = Study(changed, settings, MPI.COMM_SELF, Observer()).solve()
+            sweep = Study(rig_for(changed, settings, MPI.COMM_SELF, Observer())).solve()
         status, reason = OK, "; ".join(str(warning.message) for warning in caught)
     except DeviceError as error:
         status, reason = INVALID, str(error)
@@ -81,5 +62,9 @@ def _solve(
     except Exception as error:
         status, reason = ERROR, f"{type(error).__name__}: {error}"
     figures = figures_of(sweep) if sweep and status == OK else {}
-    curve = (sweep.voltage.tolist(), sweep.current.tolist()) if sweep else ([], [])
+    curve = (
+        (sweep.voltage.tolist(), sweep.current.tolist(), sweep.mesh_error)
+        if sweep
+        else ([], [], None)
+    )
     return Outcome(number, status, " ".join(reason.split()), figures, *curve)

@@ -1,26 +1,21 @@
-"""Capacitance and conductance."""
+"""`ddhet.cv` and its result."""
 
-import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ddhet.device.stack import Device
-from ddhet.readers.attachments import with_files_read
-from ddhet.solver.observer import Observer
+from ddhet.readers.device import Device
 from ddhet.solver.settings import Settings
-from ddhet.store.folder import Folder
-from ddhet.studies.cv.output import cv_summary
-from ddhet.studies.jv.output import CV_FILES, write_cv
-from ddhet.studies.public import as_public, check_device
-from ddhet.studies.result import Admittances
+from ddhet.studies.cv.output import CvOutput
+from ddhet.studies.cv.result import Admittances
+from ddhet.studies.public import Result, measure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Admittance(Admittances):
-    _failure: str | None = None
+class Admittance(Admittances, Result):
+    device: Device
+    _OUTPUT = CvOutput
 
     def plot(self, kind: str | None = None) -> "Figure":
         """A Matplotlib figure: "cv", "cf", "mott-schottky" or "doping"; by default whichever of
@@ -29,22 +24,9 @@ class Admittance(Admittances):
 
         return cv_figure(self, kind, pyplot=True)
 
-    def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds."""
-        return cv_summary(self, self._failure)
-
-    def save(
-        self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
-    ) -> None:
-        """Write what the command line writes. Under MPI, call this on one rank."""
-        write_cv(Folder(Path(folder), CV_FILES, overwrite), self, plots, self._failure)
-
     def __repr__(self) -> str:
         size = f"{len(self.voltage)} biases × {len(self.frequency)} frequencies"
         return f"<Admittance of {self.device.name!r}: {size}>"
-
-
-Admittance.__doc__ = Admittances.__doc__
 
 
 def cv(
@@ -74,11 +56,10 @@ def cv(
         DeviceError: An argument is not valid.
         ConvergenceError: A bias did not converge; `partial` holds the others.
     """
-    from ddhet.parallel.job import on_root, world  # importing MPI starts it
-    from ddhet.studies.cv.solve import plan_cv, solve_cv
+    from ddhet.studies.cv.solve import plan_cv, solve_cv  # which starts MPI
 
-    check_device("cv", device)
     settings = Settings(method=method, nodes=nodes, uniform_mesh=uniform_mesh, tolerance=tolerance)
-    comm, asked = world(comm), (voltages, frequencies, bias_light)
-    bridge = on_root(comm, lambda: plan_cv(with_files_read(device), settings, *asked))
-    return as_public(Admittance, lambda: solve_cv(bridge, settings, comm, Observer()))
+    asked = voltages, frequencies, bias_light
+    return measure(
+        Admittance, device, settings, comm, lambda x: plan_cv(x, settings, *asked), solve_cv
+    )

@@ -1,4 +1,4 @@
-"""The figures and the report of capacitance and conductance."""
+"""The figures of capacitance and conductance."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -12,14 +12,11 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from ddhet.arrays import Array, Indices
 from ddhet.device.spelling import choose
-from ddhet.report import markup
-from ddhet.report.page import data_table, page
-from ddhet.report.style import BLACK, BLUE, SIZE, log_y, new_figure, note, plain, png, styled
-from ddhet.store.summary import bias_light_of
+from ddhet.report.page import Illustration
+from ddhet.report.phrases import bias_light_of, hertz
+from ddhet.report.style import BLACK, BLUE, SIZE, log_y, new_figure, note, plain, styled
 from ddhet.studies.cv.mott_schottky import NANOFARAD, inverse_square
-from ddhet.studies.cv.output import cv_figure_rows, cv_run_rows, cv_table, hertz
-from ddhet.studies.jv.output import Mapper
-from ddhet.studies.result import Admittances
+from ddhet.studies.cv.result import Admittances
 
 _MOST_CURVES, _MOST_DOTS = 7, 30
 # kind: what it is, and how to read it
@@ -60,28 +57,12 @@ def cv_figure(result: Admittances, kind: str | None = None, *, pyplot: bool = Fa
     return figure
 
 
-def illustrated_cv(
-    result: Admittances, failure: str | None, each: Mapper = map
-) -> dict[str, str | bytes]:
-    files: dict[str, str | bytes] = {}
-    figures, kinds = [], kinds_of(result)
-    for kind, image in zip(kinds, each(partial(_image, result), kinds), strict=True):
-        files[f"{kind}.png"] = image
-        subject, reading = _CAPTIONS[kind]
-        subject = subject[0].upper() + subject[1:]
-        figures.append(markup.image(image, subject, f"{subject}. {reading}"))
-    findings = [
-        markup.section("Findings", markup.facts(cv_figure_rows(result))),
-        markup.section("Run", markup.facts(cv_run_rows(result))),
+def illustrations(result: Admittances) -> list[Illustration]:
+    captions = ((kind, *_CAPTIONS[kind]) for kind in kinds_of(result))
+    return [
+        Illustration(kind, what[0].upper() + what[1:], reading, partial(cv_figure, result, kind))
+        for kind, what, reading in captions
     ]
-    header = ("Voltage (V)", "Frequency (Hz)", "C (nF/cm²)", "G (mS/cm²)")
-    data = data_table("Admittance", header, cv_table(result)[:, :4].tolist())
-    subject = f"small-signal analysis {bias_light_of(result)}"
-    return files | {"report.html": page(result.device, subject, failure, findings, figures, data)}
-
-
-def _image(result: Admittances, kind: str) -> bytes:
-    return png(cv_figure(result, kind))
 
 
 def _by_voltage(figure: Figure, result: Admittances) -> Axes:

@@ -1,4 +1,4 @@
-"""Capacitance and conductance as their summary, as CSV, and as people read them."""
+"""What is told of capacitance and conductance."""
 
 import math
 from typing import Any
@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.store.summary import bias_light_of, effort_rows, outcome_of, provenance_of
+from ddhet.report.page import Data, Finding, Illustration
+from ddhet.report.phrases import bias_light_of, effort_rows, hertz
+from ddhet.store.summary import checks_of
 from ddhet.store.tables import as_csv
-from ddhet.studies.result import Admittances
+from ddhet.studies.cv.result import Admittances
+from ddhet.studies.output import Output
 
 _TABLES = {
     "capacitance_nF_cm2": "capacitance",
@@ -19,47 +22,57 @@ _TABLES = {
 _CURVED = 1.25  # the largest apparent doping on the line, over the smallest
 
 
-def cv_summary(result: Admittances, failure: str | None = None) -> dict[str, Any]:
-    return {
-        **outcome_of(failure),
-        "measurement": "cv",
-        "doping_cm3": result.doping,
-        "built_in_V": result.built_in_voltage,
-        "fit": {
-            "layer": result.depleted_layer,
-            "permittivity": result.permittivity,
-            "frequency_Hz": float(result.frequency[0]),
-            "range_V": result.fitted[[0, -1]].tolist(),
-            "caution": caution(result),
-        },
-        "bias_light": result.bias_light,
-        "voltage_V": result.voltage.tolist(),
-        "frequency_Hz": result.frequency.tolist(),
-        "current_mA_cm2": result.current.tolist(),
-        **{key: _with_gaps(getattr(result, name)) for key, name in _TABLES.items()},
-        "checks": {"mesh_error": result.mesh_error},
-        **provenance_of(result),
-    }
+class CvOutput(Output[Admittances]):
+    NAME, FILES = "cv", ("cv.csv", "cv.png", "cf.png", "mott-schottky.png", "doping.png")
+
+    @property
+    def subject(self) -> str:
+        return f"small-signal analysis {bias_light_of(self.result)}"
+
+    def entries(self) -> dict[str, Any]:
+        result = self.result
+        return {
+            "doping_cm3": result.doping,
+            "built_in_V": result.built_in_voltage,
+            "fit": {
+                "layer": result.depleted_layer,
+                "permittivity": result.permittivity,
+                "frequency_Hz": float(result.frequency[0]),
+                "range_V": result.fitted[[0, -1]].tolist(),
+                "caution": _caution(result),
+            },
+            "bias_light": result.bias_light,
+            "voltage_V": result.voltage.tolist(),
+            "frequency_Hz": result.frequency.tolist(),
+            "current_mA_cm2": result.current.tolist(),
+            **{key: _with_gaps(getattr(result, name)) for key, name in _TABLES.items()},
+            **checks_of(result),
+        }
+
+    def findings(self) -> list[Finding]:
+        result = self.result
+        return [Finding("Findings", _figure_rows(result)), Finding("Run", _run_rows(result))]
+
+    def tables(self) -> dict[str, str]:
+        return {"cv.csv": as_csv(["voltage_V", "frequency_Hz", *_TABLES], _with_gaps(self._rows()))}
+
+    def illustrations(self) -> list[Illustration]:
+        from ddhet.studies.cv.figures import illustrations
+
+        return illustrations(self.result)
+
+    def data(self) -> Data:
+        header = ("Voltage (V)", "Frequency (Hz)", "C (nF/cm²)", "G (mS/cm²)")
+        return Data("Admittance", header, self._rows()[:, :4].tolist())
+
+    def _rows(self) -> Array:
+        """One for each voltage and frequency: those two, and then the tables' values."""
+        grid = np.meshgrid(self.result.voltage, self.result.frequency, indexing="ij")
+        tables = (getattr(self.result, name) for name in _TABLES.values())
+        return np.column_stack([table.T.ravel() for table in (*grid, *tables)])
 
 
-def cv_table(result: Admittances) -> Array:
-    """A row for each voltage and frequency: those two, and then the tables' values."""
-    grid = np.meshgrid(result.voltage, result.frequency, indexing="ij")
-    tables = (getattr(result, name) for name in _TABLES.values())
-    return np.column_stack([table.T.ravel() for table in (*grid, *tables)])
-
-
-def cv_csv(result: Admittances) -> str:
-    return as_csv(["voltage_V", "frequency_Hz", *_TABLES], _with_gaps(cv_table(result)))
-
-
-def hertz(frequency: float) -> str:
-    """Such as "100 kHz"."""
-    power = min(max(math.floor(math.log10(frequency) / 3 + 1e-4), 0), 3)
-    return f"{frequency / 1000**power:.4g} {('', 'k', 'M', 'G')[power]}Hz"
-
-
-def caution(result: Admittances) -> str | None:
+def _caution(result: Admittances) -> str | None:
     """Why the straight line may not tell the layer's doping."""
     if result.doping is None:
         flat = "1/C² hardly falls with voltage, if at all, as when a layer is depleted throughout"
@@ -70,7 +83,7 @@ def caution(result: Admittances) -> str | None:
     return None
 
 
-def cv_figure_rows(result: Admittances) -> list[tuple[str, str]]:
+def _figure_rows(result: Admittances) -> list[tuple[str, str]]:
     row, rows = np.abs(result.voltage).argmin(), []
     for column in dict.fromkeys([result.frequency.argmin(), result.frequency.argmax()]):
         where = f"{result.voltage[row]:g} V, {hertz(result.frequency[column])}"
@@ -84,12 +97,12 @@ def cv_figure_rows(result: Admittances) -> list[tuple[str, str]]:
             ("Built-in voltage", f"{result.built_in_voltage:.3f} V"),
             ("Mott-Schottky fit", f"{span}, with {permittivity}"),
         ]
-    if doubt := caution(result):
+    if doubt := _caution(result):
         rows.append(("Note", doubt))
     return rows
 
 
-def cv_run_rows(result: Admittances) -> list[tuple[str, str]]:
+def _run_rows(result: Admittances) -> list[tuple[str, str]]:
     voltage, frequency = result.voltage, result.frequency
     biases = f"{len(voltage):,} from {voltage.min():g} to " * (len(voltage) > 1)
     tones = f"{len(frequency):,} from {hertz(frequency.min())} to " * (len(frequency) > 1)

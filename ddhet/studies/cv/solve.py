@@ -1,38 +1,28 @@
 """Capacitance and conductance: the current's response to a small alternating voltage."""
 
 import math
-from collections.abc import Sequence
-from contextlib import closing
-from functools import partial
-from itertools import groupby, product
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddhet.arrays import Array
 from ddhet.device.constants import MICROMETRE, VACUUM_PERMITTIVITY
 from ddhet.device.layer import Layer, across
 from ddhet.device.quantities import VOLTAGE, Quantity
-from ddhet.device.stack import Device, widest_gap
-from ddhet.errors import ConvergenceError, DeviceError
-from ddhet.parallel.shares import in_shares
+from ddhet.device.ranges import read_values
+from ddhet.device.stack import Device, at_voltages, widest_gap
+from ddhet.errors import DeviceError
 from ddhet.physics.optics.generation import Generation
-from ddhet.solver.bias import (
-    BIAS_LIGHT,
-    Biased,
-    Biaser,
-    Point,
-    Stack,
-    check_linearisable,
-    read_values,
-)
-from ddhet.solver.circuit import Circuit
-from ddhet.solver.observer import Observer
+from ddhet.solver.bias import check_linearisable, read_bias_light
+from ddhet.solver.choice import rig_for
+from ddhet.solver.observer import Observer, Point
 from ddhet.solver.refinement import refined
+from ddhet.solver.results import Effort
 from ddhet.solver.settings import Settings
 from ddhet.studies.cv import mott_schottky
 from ddhet.studies.cv.mott_schottky import NANOFARAD
-from ddhet.studies.result import Admittances
+from ddhet.studies.cv.result import Admittances
+from ddhet.studies.cv.survey import survey
 
 MAX_VOLTAGES, MAX_POINTS = 2_000, 100_000
 _FREQUENCY = Quantity("Hz", 1e-9, 1e12)
@@ -59,9 +49,7 @@ def plan_cv(
     frequencies: object = None,
     bias_light: object = None,
 ) -> Bridge:
-    check_linearisable(device, settings)
-    if device.geometry is not None:
-        raise DeviceError("capacitance is solved in 1D only; remove [geometry] and its regions")
+    check_linearisable(device, settings, alternating=True)
     frequencies = _DEFAULT_FREQUENCY if frequencies is None else frequencies
     tones = read_values("frequencies", frequencies, _FREQUENCY, MAX_POINTS)
     if voltages is None:
@@ -72,7 +60,7 @@ def plan_cv(
             f"{len(biases):,} voltages at {len(tones):,} frequencies are more than the limit of "
             f"{MAX_POINTS:,} points; take fewer"
         )
-    light = BIAS_LIGHT.read("bias_light", 0.0 if bias_light is None else bias_light)
+    light = read_bias_light(0.0 if bias_light is None else bias_light)
     if light and not Generation(device).total:
         raise DeviceError("bias_light multiplies the device's light, which has none; add a [light]")
     return Bridge(device, biases, tones, light)
@@ -80,34 +68,34 @@ def plan_cv(
 
 def solve_cv(bridge: Bridge, settings: Settings, comm: Any, observer: Observer) -> Admittances:
     """Every rank calls this, and gets the admittances or the exception."""
-    biaser = Biaser(bridge.device, settings, bridge.bias_light, comm, observer)
+    rig = rig_for(at_voltages(bridge.device, bridge.voltages), settings, comm, observer)
 
     def measure(nodes: int, checking: bool) -> Admittances:
         asked = bridge
         if checking:
             asked = bridge._replace(voltages=_few(bridge.voltages))
             asked = asked._replace(frequencies=_few(bridge.frequencies))
-        biased = biaser.solve(nodes, asked.voltages, checking)
-        failure = ConvergenceError(biased.failure)
-        if biased.points:
-            failure.partial = result = _result(asked, settings, biased, comm)
-        if biased.failure:
-            raise failure
-        return result
+        found, effort, failure = survey(rig, nodes, checking, *asked[1:])
+        if not failure:
+            return _result(asked, settings, found, effort)
+        failure.partial = _result(asked, settings, found, effort) if found else None
+        raise failure
 
-    return refined(bridge.device, settings, comm, measure, _difference, looser=2)
+    return refined(rig, measure, _difference, looser=2)
 
 
-def _result(bridge: Bridge, settings: Settings, biased: Biased, comm: Any) -> Admittances:
-    points = [biased.points[voltage] for voltage in bridge.voltages if voltage in biased.points]
-    voltage, frequency = np.array([x.voltage for x in points]), np.array(bridge.frequencies)
-    cases = list(product(points, bridge.frequencies))
-    shares = in_shares(comm, len(cases), partial(_admittances, bridge.device, cases))
-    admittance = np.concatenate(shares).reshape(len(points), -1)
-    capacitance = admittance.imag * _MILLISIEMENS / (2 * math.pi * frequency * NANOFARAD)
+def _result(
+    bridge: Bridge, settings: Settings, found: Mapping[Point, list[float]], effort: Effort
+) -> Admittances:
+    solved = [voltage for voltage in bridge.voltages if (voltage,) in found]
+    voltage, frequency = np.array(solved), np.array(bridge.frequencies)
+    table = np.array([[found[v, f] for f in bridge.frequencies] for v in solved])
+    capacitance = table[..., 1] * _MILLISIEMENS / (2 * math.pi * frequency * NANOFARAD)
 
     fitted = mott_schottky.fitted_voltages(voltage)
-    layer = _most_biased(bridge.device, biased.points[fitted[0]], biased.points[fitted[-1]])
+    # The layer whose drop of potential differs most along the line, or is largest at one bias
+    low, high = (np.array(found[fitted[end],][1:]) for end in (0, -1))
+    layer = bridge.device.layers[np.abs(low - high if len(fitted) > 1 else low).argmax()]
     permittivity, on_line = _permittivity(layer), np.isin(voltage, fitted)
     highest = _HIGHEST_INTERCEPT * max(map(widest_gap, bridge.device.layers))
     line = mott_schottky.straight_line(
@@ -117,13 +105,13 @@ def _result(bridge: Bridge, settings: Settings, biased: Biased, comm: Any) -> Ad
         device=bridge.device,
         settings=settings,
         bias_light=bridge.bias_light,
-        solver=biased.effort,
+        solver=effort,
         mesh_error=None,
         voltage=voltage,
         frequency=frequency,
         capacitance=capacitance,
-        conductance=admittance.real,
-        current=np.array([point.current for point in points]),
+        conductance=table[..., 0],
+        current=np.array([found[v,][0] for v in solved]),
         depleted_layer=layer.name,
         permittivity=permittivity,
         depth=mott_schottky.depth_of(capacitance, permittivity),
@@ -132,28 +120,6 @@ def _result(bridge: Bridge, settings: Settings, biased: Biased, comm: Any) -> Ad
         built_in_voltage=line[1],
         fitted=fitted,
     )
-
-
-def _admittances(device: Device, cases: Sequence[tuple[Point, float]], share: slice) -> Array:
-    """At the terminals, for steady states and frequencies; mS/cm²."""
-    stack, circuit, found = Stack(device, cases[0][0]), Circuit(device), []
-    for _, group in groupby(cases[share], key=lambda case: case[0].voltage):
-        points, frequencies = zip(*group, strict=True)
-        with closing(stack.linearised(points[0])) as signal:
-            for frequency in frequencies:
-                signal.tune(2 * math.pi * frequency)
-                junction = stack.admittance(signal)
-                found.append((junction + circuit.shunt) * circuit.share(junction))
-    return np.array(found)
-
-
-def _most_biased(device: Device, lowest: Point, highest: Point) -> Layer:
-    """The layer whose drop of potential differs most between two states, or is largest in one."""
-    low, high = (
-        np.array([x.potentials[0, -1] - x.potentials[0, 0] for x in point.layers])
-        for point in (lowest, highest)
-    )
-    return device.layers[np.abs(low if lowest is highest else low - high).argmax()]
 
 
 def _permittivity(layer: Layer) -> float:

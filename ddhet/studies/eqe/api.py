@@ -1,26 +1,21 @@
-"""Quantum efficiency."""
+"""`ddhet.eqe` and its result."""
 
-import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ddhet.device.stack import Device
-from ddhet.readers.attachments import with_files_read
-from ddhet.solver.observer import Observer
+from ddhet.readers.device import Device
 from ddhet.solver.settings import Settings
-from ddhet.store.folder import Folder
-from ddhet.studies.eqe.output import eqe_summary
-from ddhet.studies.jv.output import EQE_FILES, write_eqe
-from ddhet.studies.public import as_public, check_device
-from ddhet.studies.result import Response
+from ddhet.studies.eqe.output import EqeOutput
+from ddhet.studies.eqe.result import Response
+from ddhet.studies.public import Result, measure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class QuantumEfficiency(Response):
-    _failure: str | None = None
+class QuantumEfficiency(Response, Result):
+    device: Device
+    _OUTPUT = EqeOutput
 
     def plot(self) -> "Figure":
         """A Matplotlib figure of the EQE, with where the other photons go."""
@@ -28,22 +23,9 @@ class QuantumEfficiency(Response):
 
         return eqe_figure(self, pyplot=True)
 
-    def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds."""
-        return eqe_summary(self, self._failure)
-
-    def save(
-        self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
-    ) -> None:
-        """Write what the command line writes. Under MPI, call this on one rank."""
-        write_eqe(Folder(Path(folder), EQE_FILES, overwrite), self, plots, self._failure)
-
     def __repr__(self) -> str:
         size = f"{len(self.wavelength)} wavelengths, {self.jsc:#.4g} mA/cm²"
         return f"<QuantumEfficiency of {self.device.name!r}: {size}>"
-
-
-QuantumEfficiency.__doc__ = Response.__doc__
 
 
 def eqe(
@@ -76,11 +58,15 @@ def eqe(
         DeviceError: An argument is not valid, or a layer's absorption is not known.
         ConvergenceError: The bias point did not converge.
     """
-    from ddhet.parallel.job import on_root, world  # importing MPI starts it
-    from ddhet.studies.eqe.solve import plan_eqe, solve_eqe
+    from ddhet.studies.eqe.solve import plan_eqe, solve_eqe  # which starts MPI
 
-    check_device("eqe", device)
     settings = Settings(method=method, nodes=nodes, uniform_mesh=uniform_mesh, tolerance=tolerance)
-    comm, asked = world(comm), (wavelengths, bias_light, bias_voltage)
-    probe = on_root(comm, lambda: plan_eqe(with_files_read(device), settings, *asked))
-    return as_public(QuantumEfficiency, lambda: solve_eqe(probe, settings, comm, Observer()))
+    asked = wavelengths, bias_light, bias_voltage
+    return measure(
+        QuantumEfficiency,
+        device,
+        settings,
+        comm,
+        lambda x: plan_eqe(x, settings, *asked),
+        solve_eqe,
+    )

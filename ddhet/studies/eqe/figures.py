@@ -1,4 +1,4 @@
-"""The figure and the report of a quantum efficiency."""
+"""The figure of a quantum efficiency."""
 
 from collections.abc import Sequence
 
@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 
 from ddhet.arrays import Array
 from ddhet.readers.measured.curves import MeasuredEqe
-from ddhet.report import markup
 from ddhet.report.measured import draw_measured
-from ddhet.report.page import comparison, data_table, page
+from ddhet.report.phrases import bias_light_of
 from ddhet.report.style import (
     BLACK,
     BLUE,
@@ -22,24 +21,14 @@ from ddhet.report.style import (
     VERMILION,
     new_figure,
     plain,
-    png,
     styled,
 )
-from ddhet.store.summary import bias_light_of
-from ddhet.studies.comparison import eqe_comparison, reading_rows
-from ddhet.studies.eqe.output import eqe_figure_rows, eqe_run_rows, spectra_of
-from ddhet.studies.result import Response
+from ddhet.studies.eqe.result import Response
 
 _LAYER_COLOURS = (ORANGE, GREEN, VERMILION, PURPLE, SKY)
 _PALE = "#D8D8D8"
 _VISIBLE = 2e-3  # of the photons
 _MOST_DOTS = 20
-_SUBJECT = "Quantum efficiency against wavelength"
-_READING = (
-    "The bands above the EQE show where the other photons go. A layer's band is what it absorbs "
-    "without adding to the current, wherever the carriers recombine. "
-    "IQE is EQE over one less the reflectance."
-)
 
 
 def eqe_figure(
@@ -55,22 +44,6 @@ def eqe_figure(
         name = plain(response.device.name, 24)
         figure.suptitle(f"{name}: quantum efficiency at {bias}, {bias_light_of(response)}")
     return figure
-
-
-def illustrated_eqe(
-    response: Response, failure: str | None, measured: Sequence[MeasuredEqe] = ()
-) -> dict[str, str | bytes]:
-    image, spectra = png(eqe_figure(response, measured)), spectra_of(response)
-    findings = [
-        markup.section("Figures of merit", markup.facts(eqe_figure_rows(response))),
-        *comparison(eqe_comparison(response, measured), reading_rows(measured)),
-        markup.section("Run", markup.facts(eqe_run_rows(response))),
-    ]
-    header = ("Wavelength (nm)", "EQE", "IQE", "Reflected", "Transmitted", "Lost in coatings")
-    data = data_table("Spectra", header, zip(*spectra.values(), strict=True))
-    figures = [markup.image(image, _SUBJECT, f"{_SUBJECT}. {_READING}")]
-    report = page(response.device, "quantum efficiency", failure, findings, figures, data)
-    return {"eqe.png": image, "report.html": report}
 
 
 def _draw(axes: Axes, response: Response) -> None:

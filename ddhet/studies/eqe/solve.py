@@ -2,35 +2,46 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ddhet.arrays import Array
-from ddhet.device.constants import CHARGE
 from ddhet.device.light import Light
 from ddhet.device.quantities import VOLTAGE, Quantity
-from ddhet.device.stack import Device, in_the_dark
-from ddhet.errors import ConvergenceError
-from ddhet.mesh.graph import cell_faces
-from ddhet.parallel.job import on_root
+from ddhet.device.ranges import read_values
+from ddhet.device.stack import Device, at_voltages, in_the_dark
 from ddhet.physics.optics.coverage import check_tables
-from ddhet.physics.optics.stack import Optics, longest_absorbed
-from ddhet.solver.bias import BIAS_LIGHT, Biaser, Point, Stack, check_linearisable, read_values
-from ddhet.solver.circuit import Circuit
-from ddhet.solver.observer import Observer
-from ddhet.solver.probe import Probe, Spectra, in_blocks
+from ddhet.physics.optics.stack import longest_absorbed
+from ddhet.solver.bias import (
+    at_bias,
+    at_equilibrium,
+    check_linearisable,
+    read_bias_light,
+    under_light,
+)
+from ddhet.solver.choice import rig_for
+from ddhet.solver.continuation import bias_path
+from ddhet.solver.observer import Observer, Point
 from ddhet.solver.refinement import refined
+from ddhet.solver.results import Effort
+from ddhet.solver.rig import Logbook
 from ddhet.solver.settings import Settings
-from ddhet.studies.result import DEFAULT_BIAS_LIGHT, Response
-from ddhet.subdomain.model import slab_nodes
+from ddhet.solver.states import Collector, Solver
+from ddhet.studies.eqe.result import DEFAULT_BIAS_LIGHT, Response
 
 MAX_WAVELENGTHS = 20_000
 _WAVELENGTH = Quantity("nm", 50, 1e6)
-_BLOCK = 30_000  # wavelengths times nodes that are worked on at once
+
+
+class Probe(NamedTuple):
+    """What is to be measured, checked and with its defaults filled in."""
+
+    device: Device
+    wavelengths: Sequence[float]
+    bias_light: float
+    bias_voltage: float
 
 
 def plan_eqe(
@@ -49,7 +60,7 @@ def plan_eqe(
     probe = Probe(
         device,
         read_values("wavelengths", wavelengths, _WAVELENGTH, MAX_WAVELENGTHS),
-        BIAS_LIGHT.read("bias_light", bias_light),
+        read_bias_light(bias_light),
         VOLTAGE.read("bias_voltage", 0.0 if bias_voltage is None else bias_voltage) + 0.0,
     )
     check_tables(device, np.array(probe.wavelengths))
@@ -59,71 +70,49 @@ def plan_eqe(
 def solve_eqe(probe: Probe, settings: Settings, comm: Any, observer: Observer) -> Response:
     """Every rank calls this, and gets the response or the exception."""
     device, wavelengths, light, voltage = probe
-    settings = settings.chosen_for(device)
-    spectra_on = partial(
-        _stack_spectra, probe, Biaser(device, settings, light, comm, observer), comm
-    )
-    if device.geometry:
-        from ddhet.solver.plane.eqe import plane_spectra  # which a stack need not load
+    rig = rig_for(at_voltages(device, [voltage]), settings, comm, observer)
+    points: list[Point] = [(wavelength,) for wavelength in wavelengths]
 
-        spectra_on = partial(plane_spectra, probe, settings, comm, observer)
+    def biased(solver: Solver) -> tuple[Collector, float, Effort]:
+        dark = at_equilibrium(solver)
+        lit = under_light(solver, dark)
+        start = under_light(solver, lit, light) if light else dark
+        state = at_bias(solver, bias_path(solver, start), voltage)
+        rig.hints |= {(x.voltage, x.light): solver.snapshot(x) for x in (lit, state)}
+        effort = solver.effort()
+        return solver.collector(state), lit.current, effort
 
     def measure(nodes: int, checking: bool) -> Response:
-        fates, current, short_circuit, effort = spectra_on(nodes, checking)
-        reflected, transmitted, parasitic, absorbed, collected = fates
+        collector, short_circuit, effort = rig.run(nodes, checking, biased)
+        logbook = Logbook(rig, nodes, points)
+        logbook.share_out(points, partial(_fates, collector), collector.together)
+        fates = np.array([logbook.values[point] for point in points])
+        absorbed, collected = np.hsplit(fates[:, 3:], 2)
         # Photocurrent counts as positive, whichever contact is the anode.
         sign = 1 if short_circuit > 0 else -1
         return Response(
             device=device,
-            settings=settings,
+            settings=rig.settings,
             bias_light=light,
             solver=effort,
             mesh_error=None,
             wavelength=np.array(wavelengths),
-            reflectance=reflected,
-            transmittance=transmitted,
-            parasitic=parasitic,
+            reflectance=fates[:, 0],
+            transmittance=fates[:, 1],
+            parasitic=fates[:, 2],
             absorbed=absorbed,
             collected=sign * collected + 0.0,
-            jsc=sign * current + 0.0,
+            jsc=sign * collector.current + 0.0,
             solved_jsc=abs(short_circuit),
             bias_voltage=voltage,
         )
 
-    return refined(device, settings, comm, measure, _difference)
+    return refined(rig, measure, _difference)
 
 
-def _stack_spectra(probe: Probe, biaser: Biaser, comm: Any, nodes: int, checking: bool) -> Spectra:
-    biased = biaser.solve(nodes, [probe.bias_voltage], checking, full_light=True)
-    if biased.failure:
-        raise ConvergenceError(biased.failure)
-    assert biased.short_circuit is not None
-    point = biased.points[probe.bias_voltage]
-    chances, current = on_root(comm, lambda: _collection(probe.device, point))
-    faces = [cell_faces(layer.nodes) for layer in point.layers]
-    together = max(_BLOCK // max(map(len, faces)), 1)
-
-    def fates(wavelengths: Sequence[float]) -> list[Array]:
-        optics = Optics(probe.device, wavelengths)
-        collected = [optics.absorbed(i, faces[i]) @ chance for i, chance in enumerate(chances)]
-        lost = optics.reflected, optics.transmitted, optics.parasitic
-        return [*lost, optics.absorptance, np.transpose(collected)]
-
-    found = in_blocks(comm, probe.wavelengths, together, fates)
-    return Spectra(found, current, biased.short_circuit, biased.effort)
-
-
-def _collection(device: Device, point: Point) -> tuple[list[Array], float]:
-    """The forward charge at the terminals for a pair made at each node, by layer; and its sum
-    over the pairs of full light, in mA/cm²."""
-    stack, circuit = Stack(device, point), Circuit(device)
-    with closing(stack.linearised(point)) as signal:
-        signal.tune(0.0)
-        chance = stack.forward * signal.collection()
-        if circuit.series:
-            chance *= circuit.share(stack.admittance(signal).real)
-    current = 1e3 * CHARGE * float(chance @ stack.model.generated)
-    return [chance[inside] for inside in slab_nodes(stack.span)], current
+def _fates(collector: Collector, points: Sequence[Point]) -> list[list[float]]:
+    """A row for each wavelength."""
+    return np.column_stack(collector.fates([x for (x,) in points])).tolist()
 
 
 def _difference(fine: Response, coarse: Response) -> float:

@@ -1,4 +1,4 @@
-"""J-V curves."""
+"""`ddhet.jv` and its result."""
 
 import os
 from collections.abc import Iterable
@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING, Any
 
 from ddhet.coupling.rules import Rule
 from ddhet.device.spelling import check_flag
-from ddhet.device.stack import Device, at_voltages, in_the_dark
-from ddhet.errors import ConvergenceError, DeviceError
-from ddhet.readers.attachments import with_files_read
-from ddhet.solver.observer import Observer
-from ddhet.solver.plane.results import read_cuts
-from ddhet.solver.results import Sweep
+from ddhet.device.stack import at_voltages, in_the_dark
+from ddhet.readers.device import Device
+from ddhet.solver.fields import read_cuts
 from ddhet.solver.settings import Settings
 from ddhet.store.folder import Folder
-from ddhet.store.summary import figure_rows, summary_of
-from ddhet.studies.jv.output import RESULT_FILES, write_results
+from ddhet.studies.jv.merit import figure_rows
+from ddhet.studies.jv.output import JvOutput
+from ddhet.studies.jv.result import Sweep
+from ddhet.studies.public import Result, measure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Curve(Sweep):
-    _failure: str | None = None  # why the curve is partial, if it is
+class Curve(Sweep, Result):
+    device: Device
+    _OUTPUT = JvOutput
 
     def plot(self, kind: str = "jv", profile: str | None = None, *, cut: Any = None) -> "Figure":
         """A Matplotlib figure.
@@ -39,10 +39,6 @@ class Curve(Sweep):
 
         return sweep_figure(self, kind, profile, cut=cut, pyplot=True)
 
-    def summary(self) -> dict[str, Any]:
-        """What `summary.json` holds."""
-        return summary_of(self, self._failure)
-
     def save(
         self,
         folder: str | os.PathLike[str],
@@ -55,17 +51,12 @@ class Curve(Sweep):
 
         Each of `cuts` is two points, as in `plot`, and does what `--cut` does.
         """
-        ends = read_cuts(self.device, cuts)
-        write_results(
-            Folder(Path(folder), RESULT_FILES, overwrite), self, plots, self._failure, cuts=ends
-        )
+        output = JvOutput(self, self._failure, cuts=read_cuts(self.device, cuts))
+        output.write(Folder(Path(folder), output.patterns(), overwrite), plots)
 
     def __repr__(self) -> str:
         figures = "".join(f", {label} {value}" for label, value in figure_rows(self))
         return f"<Curve of {self.device.name!r}: {len(self.voltage)} biases{figures}>"
-
-
-Curve.__doc__ = Sweep.__doc__
 
 
 def jv(
@@ -107,11 +98,8 @@ def jv(
         ConvergenceError: A bias did not converge; `partial` holds the curve so far.
         SubdomainError: A layer's own solver raised an exception or returned NaN.
     """
-    from ddhet.parallel.job import on_root, world  # importing MPI starts it
-    from ddhet.studies.jv.solve import solve_jv
+    from ddhet.studies.jv.solve import solve_jv  # which starts MPI
 
-    if not isinstance(device, Device):
-        raise DeviceError("jv takes a ddhet.Device; read a file or an example with ddhet.load")
     settings = Settings(
         method=method,
         theta=theta,
@@ -122,17 +110,10 @@ def jv(
         sensitivity=sensitivity,
         history=history,
     )
-    comm = world(comm)
-    device = on_root(comm, lambda: with_files_read(device))
-    if voltages is not None:
-        device = at_voltages(device, voltages)
     check_flag("dark", dark)
-    if dark:
-        device = in_the_dark(device)
-    try:
-        return Curve(**vars(solve_jv(device, settings, comm, Observer())))
-    except ConvergenceError as error:
-        if error.partial is not None:
-            error.partial = Curve(**vars(error.partial))
-            error.partial._failure = str(error)
-        raise
+
+    def plan(device: Any) -> Any:
+        device = device if voltages is None else at_voltages(device, voltages)
+        return in_the_dark(device) if dark else device
+
+    return measure(Curve, device, settings, comm, plan, solve_jv)

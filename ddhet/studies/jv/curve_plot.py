@@ -12,8 +12,8 @@ from ddhet.arrays import Array
 from ddhet.readers.measured.curves import MeasuredCurve
 from ddhet.report.measured import draw_measured
 from ddhet.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION, log_y, note
-from ddhet.solver.results import Sweep
-from ddhet.store.summary import figure_rows
+from ddhet.studies.jv.merit import figure_rows
+from ddhet.studies.jv.result import Sweep
 
 _MOST_DOTS = 40
 

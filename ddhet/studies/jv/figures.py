@@ -1,6 +1,8 @@
 """Whole figures of a J-V result: which there are, of which profile, under what title."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -13,11 +15,12 @@ from ddhet.report.depth import DepthAxis
 from ddhet.report.maps import MAPS, Map
 from ddhet.report.profiles import draw_bands, draw_currents, draw_densities, draw_rates
 from ddhet.report.style import SIZE, new_figure, note, plain, styled
-from ddhet.solver.plane.results import Cut, read_cuts
-from ddhet.solver.results import Profile, Sweep
+from ddhet.solver.fields import Cut, read_cuts
+from ddhet.solver.results import Profile
 from ddhet.studies.jv.curve_plot import draw_jv, is_dark
 from ddhet.studies.jv.history_plot import draw_history
 from ddhet.studies.jv.loss_plot import draw_losses
+from ddhet.studies.jv.result import Sweep
 
 # kind: what its title calls it, and its panels from the top
 _PROFILE_FIGURES = {
@@ -67,11 +70,12 @@ def sweep_figure(
         return _history_figure(sweep, pyplot)
     profile = default_profile(sweep) if profile is None else _solved_profile(sweep, profile)
     if kind in MAPS:
-        if sweep.device.geometry is None:
+        profile = _solved_profile(sweep, profile or "")
+        if not sweep.fields:
             raise DeviceError(
                 f"{kind!r} is a map of a 2D device; plot a stack's 'bands' or 'densities'"
             )
-        return next(map_figures(sweep, [kind], _solved_profile(sweep, profile or ""), cuts, pyplot))
+        return Maps(sweep, profile, cuts).figure(kind, pyplot)
     extra_panels = len(_PROFILE_FIGURES[kind][1]) - 1 if kind in _PROFILE_FIGURES else 0
     figure = new_figure((SIZE[0], SIZE[1] + _PANEL_HEIGHT * extra_panels), pyplot=pyplot)
     with styled():
@@ -92,19 +96,26 @@ def sweep_figure(
     return figure
 
 
-def map_figures(
-    sweep: Sweep, kinds: Iterable[str], profile: str, cuts: Sequence[Pairs], pyplot: bool = False
-) -> Iterator[Figure]:
-    field = sweep.fields[profile]
-    sampled = Map(sweep.device, field, sweep.fields.get("equilibrium", field))
-    for kind in kinds:
-        figure = new_figure(sampled.figure_size, pyplot=pyplot)
+@dataclass
+class Maps:
+    """Of one field, which is sampled once for all of them."""
+
+    sweep: Sweep
+    profile: str
+    cuts: Sequence[Pairs]
+
+    def figure(self, kind: str, pyplot: bool = False) -> Figure:
+        figure = new_figure(self._sampled.figure_size, pyplot=pyplot)
         with styled():
-            sampled.draw(figure, kind, cuts)
-            figure.suptitle(
-                f"{plain(sweep.device.name, 30)}: {kind} {operating_point(sweep, profile)}"
-            )
-        yield figure
+            self._sampled.draw(figure, kind, self.cuts)
+            where = operating_point(self.sweep, self.profile)
+            figure.suptitle(f"{plain(self.sweep.device.name, 30)}: {kind} {where}")
+        return figure
+
+    @functools.cached_property
+    def _sampled(self) -> Map:
+        fields, own = self.sweep.fields, self.sweep.fields[self.profile]
+        return Map(self.sweep.device, own, fields.get("equilibrium", own))
 
 
 def route(start: Sequence[float], end: Sequence[float]) -> str:

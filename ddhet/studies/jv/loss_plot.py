@@ -4,8 +4,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ddhet.report.style import BLUE, GREEN, ORANGE, VERMILION, note, plain
-from ddhet.solver.results import Sweep
 from ddhet.studies.jv.losses import driven_profiles, main_losses, point_name
+from ddhet.studies.jv.result import Sweep
 
 _MOST_BARS = 8
 _LONGEST_LINE = 28

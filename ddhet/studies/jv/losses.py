@@ -5,8 +5,9 @@ from collections import defaultdict
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.solver.results import Loss, Profile, Sweep
+from ddhet.solver.results import Loss, Profile
 from ddhet.store.tables import as_csv
+from ddhet.studies.jv.result import Sweep
 
 _POINTS = {
     "short_circuit": "short circuit",

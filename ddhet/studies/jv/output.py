@@ -1,98 +1,132 @@
-"""All the files of one result."""
+"""What is told of a J-V curve."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import product
-from typing import TypeAlias
+from typing import Any
 
 from ddhet.device.geometry import Pairs
-from ddhet.readers.measured.curves import MeasuredCurve, MeasuredEqe
-from ddhet.solver.results import Sweep
+from ddhet.readers.measured.curves import MeasuredCurve
+from ddhet.report.page import Data, Finding, Illustration
 from ddhet.store.folder import Folder
-from ddhet.store.summary import as_json, summary_of
-from ddhet.store.tables import history_csv, jv_csv, profile_csv
+from ddhet.store.summary import checks_of
+from ddhet.store.tables import profile_csv
 from ddhet.store.vtk import write_field
-from ddhet.studies.comparison import measured_eqe_entries, measured_jv_entries
-from ddhet.studies.cv.output import cv_csv, cv_summary
-from ddhet.studies.eqe.output import eqe_csv, eqe_summary
-from ddhet.studies.jv.losses import driven_profiles, losses_csv
-from ddhet.studies.result import Admittances, Response
-
-# Like `map`, but it may make its calls in other processes.
-Mapper: TypeAlias = Callable[[Callable[[str], bytes], Sequence[str]], Iterable[bytes]]
+from ddhet.studies.comparison import comparison, measured_entries
+from ddhet.studies.jv.losses import driven_profiles, loss_rows, losses_csv
+from ddhet.studies.jv.merit import FIGURES, figure_rows, figures_of
+from ddhet.studies.jv.result import Sweep
+from ddhet.studies.jv.tables import history_csv, jv_comparison, jv_csv, run_rows, sensitivity_rows
+from ddhet.studies.output import Output
 
 _PROFILES = ("equilibrium", "short_circuit", "max_power", "open_circuit", "last_bias")
-RESULT_FILES = (
-    "summary.json",
-    "jv.csv",
-    "losses.csv",
-    "history.csv",
-    "report.html",
-    *(f"profile_{name}.csv" for name in _PROFILES),
-    *(f"{name}.png" for name in ("jv", "losses", "bands", "densities", "currents", "history")),
-    *(f"field_{name}.vtu" for name in _PROFILES),
-    *(f"{name}.png" for name in ("potential", "electrons", "holes", "recombination")),
-    *(f"profile_{name}_cut[1-9].csv" for name in _PROFILES),
-    "bands_cut[1-9].png",
-)
-EQE_FILES = ("summary.json", "eqe.csv", "eqe.png", "report.html")
-CV_FILES = (
-    "summary.json",
-    "cv.csv",
-    "report.html",
-    *(f"{name}.png" for name in ("cv", "cf", "mott-schottky", "doping")),
-)
+_PLOTS = ("jv", "losses", "bands", "densities", "currents", "history", "bands_cut[1-9]")
+_MAPS = ("potential", "electrons", "holes", "recombination")
+MEASURED_KEYS = {
+    **{name: name for name in ("name", "notes", "dark")},
+    **{key: name for key, (name, *_) in FIGURES.items()},
+    "voltage_V": "voltage",
+    "current_mA_cm2": "current",
+}
 
 
-def write_results(
-    folder: Folder,
-    sweep: Sweep,
-    plots: bool,
-    failure: str | None = None,
-    measured: Sequence[MeasuredCurve] = (),
-    cuts: Sequence[Pairs] = (),
-    each: Mapper = map,
-) -> None:
-    """Write the numbers first, so that nothing that goes wrong in drawing can lose them."""
-    files: dict[str, str | bytes] = {"jv.csv": jv_csv(sweep)}
-    for name, profile in sweep.profiles.items():
-        files[f"profile_{name}.csv"] = profile_csv(sweep.device, profile)
-    if driven_profiles(sweep):
-        files["losses.csv"] = losses_csv(sweep)
-    if sweep.history:
-        files["history.csv"] = history_csv(sweep.history)
-    files["summary.json"] = as_json(summary_of(sweep, failure) | measured_jv_entries(measured))
-    folder.write(files)
-    for name, field in sweep.fields.items():
-        write_field(folder.path / f"field_{name}.vtu", sweep.device, field)
-    for (name, field), (number, ends) in product(sweep.fields.items(), enumerate(cuts, start=1)):
-        table = profile_csv(sweep.device, field.cut(*ends)).replace("x_um", "distance_um", 1)
-        folder.add({f"profile_{name}_cut{number}.csv": table})
-    if plots:
-        from ddhet.report.page import illustrated  # Matplotlib is slow to load
+@dataclass
+class JvOutput(Output[Sweep]):
+    NAME = "jv"
+    FILES = (
+        *(f"{name}.csv" for name in ("jv", "losses", "history")),
+        *(f"profile_{name}{cut}.csv" for name in _PROFILES for cut in ("", "_cut[1-9]")),
+        *(f"field_{name}.vtu" for name in _PROFILES),
+        *(f"{name}.png" for name in (*_PLOTS, *_MAPS)),
+    )
 
-        folder.add(illustrated(sweep, failure, measured, cuts, each))
+    measured: Sequence[MeasuredCurve] = ()
+    cuts: Sequence[Pairs] = ()
+
+    @property
+    def subject(self) -> str:
+        return "J–V simulation " + ("under light" if self.result.generated else "in the dark")
+
+    def entries(self) -> dict[str, Any]:
+        sweep = self.result
+        return {
+            **figures_of(sweep),
+            **({"uncertainty": _uncertainty(sweep)} if sweep.uncertainty else {}),
+            "incident_power_mW_cm2": sweep.incident_power,
+            "generated_mA_cm2": sweep.generated,
+            "losses": _losses(sweep),
+            "voltage_V": sweep.voltage.tolist(),
+            "current_mA_cm2": sweep.current.tolist(),
+            **({} if sweep.settings.sensitivity is None else {"sensitivity": _derivatives(sweep)}),
+            **measured_entries(self.measured, MEASURED_KEYS),
+            **({"cuts_um": self.cuts} if self.cuts else {}),
+            **checks_of(sweep, current_imbalance=sweep.current_imbalance),
+        }
+
+    def findings(self) -> list[Finding]:
+        sweep = self.result
+        return [
+            Finding("Figures of merit", figure_rows(sweep)),
+            *comparison(jv_comparison(sweep, self.measured), self.measured),
+            Finding("Losses", loss_rows(sweep), headed=True),
+            Finding("Sensitivity", sensitivity_rows(sweep), headed=True),
+            Finding("Run", run_rows(sweep)),
+        ]
+
+    def tables(self) -> dict[str, str]:
+        sweep, files = self.result, {"jv.csv": jv_csv(self.result)}
+        for name, profile in sweep.profiles.items():
+            files[f"profile_{name}.csv"] = profile_csv(sweep.device, profile)
+        if driven_profiles(sweep):
+            files["losses.csv"] = losses_csv(sweep)
+        if sweep.history:
+            files["history.csv"] = history_csv(sweep.history)
+        return files
+
+    def write_numbers(self, folder: Folder) -> None:
+        super().write_numbers(folder)
+        device, fields = self.result.device, self.result.fields.items()
+        for name, field in fields:
+            write_field(folder.path / f"field_{name}.vtu", device, field)
+        for (name, field), (number, ends) in product(fields, enumerate(self.cuts, start=1)):
+            table = profile_csv(device, field.cut(*ends)).replace("x_um", "distance_um", 1)
+            folder.add({f"profile_{name}_cut{number}.csv": table})
+
+    def illustrations(self) -> list[Illustration]:
+        from ddhet.studies.jv.captions import illustrations
+
+        return illustrations(self.result, self.measured, self.cuts)
+
+    def data(self) -> Data:
+        sweep, header = self.result, ("Voltage (V)", "Current density (mA/cm²)")
+        title = f"J–V table ({len(sweep.voltage):,} bias{'es' * (len(sweep.voltage) > 1)})"
+        return Data(title, header, zip(sweep.voltage, sweep.current, strict=True))
 
 
-def write_eqe(
-    folder: Folder,
-    response: Response,
-    plots: bool,
-    failure: str | None = None,
-    measured: Sequence[MeasuredEqe] = (),
-) -> None:
-    summary = as_json(eqe_summary(response, failure) | measured_eqe_entries(measured))
-    folder.write({"eqe.csv": eqe_csv(response), "summary.json": summary})
-    if plots:
-        from ddhet.studies.eqe.figures import illustrated_eqe
-
-        folder.add(illustrated_eqe(response, failure, measured))
+def _uncertainty(sweep: Sweep) -> dict[str, float | None]:
+    return {
+        key: sweep.uncertainty.get(name) for key, (name, *_) in FIGURES.items() if name != "vmp"
+    }
 
 
-def write_cv(
-    folder: Folder, result: Admittances, plots: bool, failure: str | None = None, each: Mapper = map
-) -> None:
-    folder.write({"cv.csv": cv_csv(result), "summary.json": as_json(cv_summary(result, failure))})
-    if plots:
-        from ddhet.studies.cv.figures import illustrated_cv
+def _losses(sweep: Sweep) -> dict[str, dict[str, Any]]:
+    return {
+        name: {
+            "voltage_V": profile.voltage,
+            "collected_mA_cm2": 0.0 - profile.current,
+            "lost": [
+                {"kind": x.kind, "place": x.place, "mechanism": x.mechanism, "mA_cm2": x.current}
+                for x in profile.losses
+            ],
+        }
+        for name, profile in sweep.profiles.items()
+        if name != "equilibrium"
+    }
 
-        folder.add(illustrated_cv(result, failure, each))
+
+def _derivatives(sweep: Sweep) -> dict[str, dict[str, Any]]:
+    return {
+        parameter: {"value": found.value, "unit": found.unit}
+        | {key: getattr(found, name) for key, (name, *_) in FIGURES.items() if name != "vmp"}
+        for parameter, found in sweep.sensitivity.items()
+    }

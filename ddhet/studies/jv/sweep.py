@@ -5,15 +5,13 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ddhet.coupling.team import Diverged
-from ddhet.device.stack import widest_gap
+from ddhet.device.stack import own_solvers, widest_gap
 from ddhet.errors import ConvergenceError
-from ddhet.solver.continuation import Stalled, bias_path, illuminate
-from ddhet.solver.observer import Observer
-from ddhet.solver.results import Sweep
+from ddhet.solver.bias import at_bias, at_equilibrium, under_light
+from ddhet.solver.continuation import bias_path
 from ddhet.solver.states import Hints, Solver, State
 from ddhet.studies.jv import search
-from ddhet.subdomain.runtime import has_solver_options
+from ddhet.studies.jv.result import Sweep
 
 _DEFAULT_STEPS_PER_VOLT = 100
 _SEARCH_STEP = 0.05  # V
@@ -44,11 +42,11 @@ class Sweeper:
         hints: If asked for, the solutions there and at the operating points.
     """
 
-    def __init__(self, simulation: Solver, observer: Observer, leave_hints: bool) -> None:
+    def __init__(self, simulation: Solver, leave_hints: bool) -> None:
         self.landmarks: list[float] = [0.0]
         self.hints: Hints = {}
-        self._leave_hints = leave_hints and not any(x.solver for x in simulation.device.layers)
-        self._simulation, self._observer = simulation, observer
+        self._leave_hints = leave_hints and not own_solvers(simulation.device)
+        self._simulation, self._observer = simulation, simulation.observer
         self.voltages: list[float] = []
         self.currents: dict[float, float] = {}
         self.states: dict[str, State] = {}
@@ -56,12 +54,9 @@ class Sweeper:
 
     def start(self) -> None:
         """Solve equilibrium, and turn on the light."""
-        try:
-            state = self.states["equilibrium"] = self._hint(self._simulation.equilibrium())
-        except Diverged as reason:
-            raise self._failure("at equilibrium", reason) from None
+        state = self.states["equilibrium"] = self._hint(at_equilibrium(self._simulation))
         if self._generated:
-            state = self._keep("short_circuit", self._lit(state))
+            state = self._keep("short_circuit", under_light(self._simulation, state))
         self._path = bias_path(self._simulation, state)
         self.currents[0.0] = state.current
         # The sign of the voltages at which the cell gives power; zero if it gives none.
@@ -91,7 +86,7 @@ class Sweeper:
                 count = 0
                 for count, voltage in enumerate(branch, start=1):
                     self.currents[voltage] = self._recorded(voltage)
-                    self._observer.progress(len(self.currents), total, voltage)
+                    self._observer.progress(len(self.currents), total, f"{voltage:g} V")
                     if count % stride == 0:
                         self._mark(voltage)
                     if voltage * side > 0 and self.currents[voltage] * side > 0:
@@ -132,13 +127,6 @@ class Sweeper:
         vmp = search.peak(self._power, power, 0.1 * precision**0.5 * max(map(abs, power)))
         return Merit(jsc, voc, vmp, -vmp * self._pin("max_power", vmp).current)
 
-    def _lit(self, dark: State) -> State:
-        try:
-            return self._simulation.hinted(0.0, 1.0) or illuminate(self._simulation, dark)
-        except Stalled as stall:
-            reached = f"{stall.state.light:.2g} of full light was reached"
-            raise self._failure(f"at 0 V under light ({reached})", stall) from None
-
     def _mark(self, voltage: float) -> None:
         self.landmarks.append(voltage)
         if self._leave_hints:
@@ -175,17 +163,14 @@ class Sweeper:
             self.currents[voltage] = self._current(voltage)
 
     def _recorded(self, voltage: float) -> float:
-        current = self._observer.recall(self._simulation.nodes, voltage)
-        if current is None:
-            current = self._current(voltage)
-            self._observer.record(self._simulation.nodes, voltage, current)
-        return current
+        known = self._observer.recall(mesh := self._simulation.mesh_name, [(voltage,)])
+        if not known:
+            known[voltage,] = self._current(voltage)
+            self._observer.record(mesh, known)
+        return float(known[voltage,])
 
     def _current(self, voltage: float) -> float:
-        try:
-            return self._path.reach(voltage).current
-        except Stalled as stall:
-            raise self._failure(stall.short_of(voltage), stall) from None
+        return at_bias(self._simulation, self._path, voltage).current
 
     def _power(self, voltage: float) -> float:
         return -voltage * self._current(voltage)
@@ -193,21 +178,3 @@ class Sweeper:
     def _pin(self, name: str, voltage: float) -> State:
         self._current(voltage)
         return self._keep(name, self._path.pin(voltage))
-
-    def _failure(self, where: str, reason: Exception) -> ConvergenceError:
-        settings = self._simulation.settings
-        if settings.theta:
-            cure = (
-                "A fixed theta converges only below 2/S, with S the interface's Schur complement, "
-                "and slowly far below that: try another theta, or leave it out to have it chosen"
-            )
-        elif settings.rule:
-            cure = "Try it with the default rule"
-        elif any(layer.solver for layer in self._simulation.device.layers):
-            cure = "Try it with ddhet's own solver in every layer"
-        elif has_solver_options():
-            cure = "Try it without PETSc's options"
-        else:
-            other = "coupled" if settings.method == "monolithic" else "monolithic"
-            cure = f"Try the {other} method, or more nodes"
-        return ConvergenceError(f"no convergence {where}: {reason}. {cure}")

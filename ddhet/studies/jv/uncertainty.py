@@ -4,33 +4,39 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ddhet.device.junctions import distant_interfaces
 from ddhet.device.schema import OFFSETS
 from ddhet.device.spelling import located
 from ddhet.device.stack import Device
 from ddhet.errors import DeviceError
 from ddhet.physics.junctions import with_defaults_stated
 from ddhet.readers.device import with_values
-from ddhet.solver.results import Sweep
+from ddhet.studies.jv.result import Sweep
 
 _FIGURES = ("jsc", "voc", "fill_factor", "pmax", "efficiency")
 
 
-def moved_devices(device: Device) -> list[list[Device]]:
-    """For each uncertain offset, the device with it moved down and up by its uncertainty."""
-    for interface in device.geometry.interfaces if device.geometry else ():
+def moved_devices(device: Device) -> list[dict[str, Device]]:
+    """For each uncertain offset, the two devices with it moved by its uncertainty, by name."""
+    for interface in distant_interfaces(device):
         if interface.uncertainty:
             raise DeviceError(
                 f"interface {list(interface.between)}: only neighbours in the stack can carry an "
                 "uncertainty through; give uncertainty = 0 here"
             )
-    found = []
+    found: list[dict[str, Device]] = []
     for place, interface in enumerate(device.interfaces):
         if spread := interface.uncertainty:
             stated = replace(with_defaults_stated(device), voltages=None)  # to reach any Voc
             key = next(key for key in OFFSETS if getattr(stated.interfaces[place], key) is not None)
             offset, path = getattr(stated.interfaces[place], key), f"interface.{place + 1}.{key}"
             with located(f"interface {list(interface.between)}, moved by its uncertainty"):
-                found.append([with_values(stated, {path: offset + x}) for x in (-spread, spread)])
+                found.append(
+                    {
+                        f"{path} {x:+g}": with_values(stated, {path: offset + x})
+                        for x in (-spread, spread)
+                    }
+                )
     return found
 
 

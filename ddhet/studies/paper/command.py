@@ -1,13 +1,12 @@
 """`ddhet paper`: recompute the paper's study, and set the published values beside ours."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import Any
 
 from ddhet.parallel.job import on_root
 from ddhet.readers.device_file import examples, read_device
-from ddhet.report.terminal import Bar, columns, note, output_diverted
-from ddhet.store.folder import Folder, default_path
+from ddhet.report.terminal import Bar, columns, output_diverted, tell_where
+from ddhet.store.folder import Folder, chosen_path
 from ddhet.store.summary import as_json
 from ddhet.studies.paper.devices import EXAMPLES
 from ddhet.studies.paper.plan import FULL, QUICK, Findings, run_study
@@ -15,8 +14,11 @@ from ddhet.studies.paper.report import page as report
 from ddhet.subdomain.runtime import set_options
 
 
-def paper(arguments: Namespace, comm: Any) -> None:
-    folder = on_root(comm, lambda: _folder(arguments))
+def main(arguments: Namespace, comm: Any) -> None:
+    out, overwrite = arguments.out, arguments.overwrite
+    folder = on_root(
+        comm, lambda: Folder(chosen_path(out, "paper"), report.RESULT_FILES, overwrite)
+    )
     # By path, as a file of the same name in the working folder would hide an example.
     devices = on_root(comm, lambda: {name: read_device(examples()[name])[0] for name in EXAMPLES})
     set_options(arguments.petsc_options)
@@ -31,11 +33,6 @@ def paper(arguments: Namespace, comm: Any) -> None:
     on_root(comm, lambda: _finish(arguments, folder, findings))
 
 
-def _folder(arguments: Namespace) -> Folder:
-    path = Path(arguments.out).expanduser() if arguments.out else default_path("paper")
-    return Folder(path, report.RESULT_FILES, arguments.overwrite)
-
-
 def _finish(arguments: Namespace, folder: Folder, findings: Findings) -> None:
     sections = report.sections_of(findings)
     summary, plots = as_json(report.summary_of(findings, sections)), not arguments.no_plots
@@ -47,5 +44,4 @@ def _finish(arguments: Namespace, folder: Folder, findings: Findings) -> None:
     folder.write({"paper.json": summary})
     if plots:
         folder.add(report.illustrated(findings, sections))
-    where = f"Results are in {folder.path}" + ("; open report.html" if plots else "")
-    (note if arguments.json else print)(where)
+    tell_where(folder.path, plots, arguments.json)

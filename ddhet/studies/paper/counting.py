@@ -17,7 +17,8 @@ from ddhet.coupling.team import Diverged
 from ddhet.device.stack import Device
 from ddhet.solver.meshing import layer_nodes
 from ddhet.solver.settings import Settings
-from ddhet.solver.stack.simulation import Simulation, simulate
+from ddhet.solver.stack.rig import simulate
+from ddhet.solver.stack.simulation import Simulation
 from ddhet.subdomain.protocol import FIELD_NAMES
 
 TOLERANCE = 1e-5  # kT/q, on the residual of a round and on the change in a Gummel step

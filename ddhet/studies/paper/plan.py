@@ -14,8 +14,8 @@ from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError
 from ddhet.solver.continuation import Stalled
 from ddhet.solver.observer import Observer
-from ddhet.solver.results import Sweep
 from ddhet.solver.settings import METHODS, Settings
+from ddhet.studies.jv.result import Sweep
 from ddhet.studies.jv.solve import solve_jv
 from ddhet.studies.paper import published
 from ddhet.studies.paper.counting import Counts, count

@@ -13,7 +13,8 @@ from ddhet.solver.meshing import layer_nodes
 from ddhet.solver.results import Profile
 from ddhet.solver.settings import Settings
 from ddhet.solver.stack.profiles import gather
-from ddhet.solver.stack.simulation import Simulation, simulate
+from ddhet.solver.stack.rig import simulate
+from ddhet.solver.stack.simulation import Simulation
 
 
 @dataclass(frozen=True)

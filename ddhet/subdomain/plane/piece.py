@@ -43,6 +43,11 @@ class Piece:
         self.state[self._given] = self._at_rest + bias * self._biased
         self.equations.impose(light, inertia, earlier)
 
+    def balances(self, width: int) -> Array:
+        """Its share of those of the first few fields, as [field, node]."""
+        inflow = self.terms.drive[:width] * (1 / self.terms.resistance[:width])
+        return self.terms.sink[:width] - self.model.graph.outflow(inflow, inflow)
+
 
 class Assembly:
     """A piece's equations for the first few fields, on the unknowns that it touches.
@@ -88,11 +93,9 @@ class Assembly:
         """The balances, and about how much each changes for kT/q of its own potential."""
         terms, graph, width = self.piece.terms, self.piece.model.graph, self._width
         conductance = 1 / terms.resistance[:width]
-        inflow = terms.drive[:width] * conductance
         stiffness = graph.outflow(conductance, -conductance)
         stiffness[0] += graph.volume * (terms.density[0] + terms.density[1])
-        balance = terms.sink[:width] - graph.outflow(inflow, inflow)
-        return self.summed(balance), self.summed(stiffness)
+        return self.summed(self.piece.balances(width)), self.summed(stiffness)
 
     def jacobian(self, stiffness: Array) -> csr_matrix:
         """With each row over its `stiffness`."""

@@ -3,9 +3,7 @@
 import re
 
 import pytest
-from hypothesis import HealthCheck, given
-from hypothesis import settings as profile
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings as profile, strategies as st
 from scaps_files import (
     ABSORBER,
     RESISTANCES,

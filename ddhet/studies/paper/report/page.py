@@ -6,13 +6,16 @@ from dataclasses import asdict
 from typing import Any
 
 from ddhet.report import markup
-from ddhet.store.summary import figures_of, versions
+from ddhet.studies.jv.merit import figures_of
 from ddhet.studies.paper.plan import FULL, Findings
-from ddhet.studies.paper.report import beyond as paper_beyond
-from ddhet.studies.paper.report import counts as paper_counts
-from ddhet.studies.paper.report import solutions as paper_solutions
+from ddhet.studies.paper.report import (
+    beyond as paper_beyond,
+    counts as paper_counts,
+    solutions as paper_solutions,
+)
 from ddhet.studies.paper.report.parts import Section, Verdict
 from ddhet.studies.paper.solutions import observed_orders
+from ddhet.version import versions
 
 FORMAT = 1
 SOURCE = (
@@ -117,6 +120,6 @@ def illustrated(findings: Findings, sections: Sequence[Section]) -> dict[str, st
             markup.table([("Subject", "Verdict", "Evidence"), *verdicts_of(sections)]),
         ),
         *body,
-        markup.section("Versions", markup.facts(versions().items())),
+        markup.section("Versions", markup.facts([*versions().items()])),
     )
     return files

@@ -9,25 +9,22 @@ from ddhet.arrays import Array
 from ddhet.device.constants import CHARGE, MICROMETRE
 from ddhet.device.schema import SIDES
 from ddhet.device.stack import anode_side
+from ddhet.solver.fields import Cut, Field
 from ddhet.solver.losses import losses_of
-from ddhet.solver.plane.results import Cut, Field
 from ddhet.solver.plane.simulation import PlaneSimulation
-from ddhet.solver.results import Details
-from ddhet.solver.states import State
+from ddhet.solver.states import Details, State
 from ddhet.subdomain.equations import equations_at
 
 
-def plane_details(
-    simulation: PlaneSimulation, states: Mapping[str, State], merit: object
-) -> Details:
+def plane_details(simulation: PlaneSimulation, states: Mapping[str, State]) -> Details:
     if not states:
-        return Details({}, {}, None, {}, None)
+        return Details({}, {}, None, None)
     gatherer = _Gatherer(simulation)
     found, imbalances = zip(*map(gatherer.gather, states.values()), strict=True)
     fields = dict(zip(states, found, strict=True))
     forward = 1 if anode_side(simulation.device) == "left" else -1
     profiles = {name: _along_the_middle(field, forward) for name, field in fields.items()}
-    return Details(profiles, fields, max(imbalances), {}, None)
+    return Details(profiles, fields, max(imbalances), None)
 
 
 def _along_the_middle(field: Field, forward: int) -> Cut:

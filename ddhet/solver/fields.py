@@ -13,7 +13,7 @@ from ddhet.device.spelling import located, shown
 from ddhet.device.stack import Device, layer_faces
 from ddhet.errors import DeviceError
 from ddhet.mesh.layout import RESOLUTION, inside, place
-from ddhet.solver.results import Loss, Profile
+from ddhet.solver.results import Inside, Profile
 
 _LINEAR = ("psi", "ec", "ev", "efn", "efp", "recombination", "generation")
 MAX_CUTS = 9  # in one folder of results
@@ -36,41 +36,21 @@ class Cut(Profile):
 
 
 @dataclass(frozen=True, repr=False)
-class Field:
-    """The solution of a 2D device at one operating point. Points on interfaces appear once for
-    each layer. Whatever is not described here is as in a `Profile`.
+class Field(Inside):
+    """On the whole plane of a 2D device.
 
     Attributes:
-        x, y: µm.
-        triangles: [cell, 3], of points.
+        y: µm.
+        triangles: [cell, 3], of nodes.
         recombination: In the volume; that at interfaces and grain boundaries is in `losses`.
-        jn, jp: [along x or y, point]: the direction and size of the current, mA/cm².
+        jn, jp: [along x or y, node]: the direction and size of the current, mA/cm².
         contact_currents: Through the left and the right contact, signed like `current` and
             without the shunt's, mA/cm².
     """
 
-    voltage: float
-    current: float
-    x: Array
     y: Array
     triangles: Indices
-    layer: Indices
-    psi: Array
-    ec: Array
-    ev: Array
-    efn: Array
-    efp: Array
-    n: Array
-    p: Array
-    recombination: Array
-    generation: Array
-    jn: Array
-    jp: Array
     contact_currents: tuple[float, float]
-    losses: Sequence[Loss]
-
-    def __repr__(self) -> str:
-        return f"<Field at {self.voltage:g} V: {len(self.x)} points>"
 
     def cut(self, start: Sequence[float], end: Sequence[float]) -> Cut:
         """The solution along the straight line between two points, each (x, y) in µm.

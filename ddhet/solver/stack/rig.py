@@ -1,0 +1,121 @@
+"""A stack as studies see it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.device.stack import Device
+from ddhet.parallel.job import on_root, with_team
+from ddhet.solver.meshing import layer_nodes
+from ddhet.solver.observer import MeshName, Observer
+from ddhet.solver.results import History
+from ddhet.solver.rig import Rig
+from ddhet.solver.settings import Settings
+from ddhet.solver.stack.adaptation import adapted, rescaled
+from ddhet.solver.stack.profiles import gather
+from ddhet.solver.stack.signals import Chain
+from ddhet.solver.stack.simulation import Layout, Simulation
+from ddhet.solver.stack.tangent import current_changes
+from ddhet.solver.states import Collector, Details, Junction, Solver, State
+from ddhet.subdomain.external import ExternalSubdomain
+from ddhet.subdomain.material import MaterialSubdomain
+from ddhet.subdomain.snapshot import Snapshot
+
+T = TypeVar("T")
+
+
+class StackSolver(Simulation):
+    """With all that is read from its states."""
+
+    def details(self, states: Mapping[str, State]) -> Details:
+        gathered, rounds = gather(self, states), self.relaxation.history
+        return Details(
+            profiles={name: profile for name, (profile, _) in gathered.items()},
+            fields={},
+            current_imbalance=max((imbalance for _, imbalance in gathered.values()), default=None),
+            history=History(self.layout.names, rounds) if rounds else None,
+        )
+
+    def collector(self, state: State) -> Collector:
+        return self._chain.collector(self._potentials(state, self.snapshot(state)), state.light)
+
+    def junction(self, state: State) -> Junction:
+        layers = self.snapshot(state)
+        return Junction(
+            partial(self._chain.admittances, self._potentials(state, layers), state.light),
+            [float(x.potentials[0, -1] - x.potentials[0, 0]) for x in layers],
+        )
+
+    def current_changes(
+        self, states: Sequence[State], bias: float, pairs: Sequence[tuple[Device, Device]]
+    ) -> list[Array]:
+        return current_changes(self, states, bias, pairs)
+
+    @cached_property
+    def _chain(self) -> Chain:
+        return Chain(self.device, self.layout.mesh)
+
+    def _potentials(self, state: State, layers: Sequence[Snapshot]) -> Array:
+        left, right = state.solution.values[[0, -1], :, None]
+        return np.hstack([left, *(layer.potentials for layer in layers), right])
+
+
+class StackRig(Rig):
+    dimensions, tolerance, most_nodes = 1, 5e-4, 200_000
+    _grading: list[Array] | None = None  # a mesh that was adapted to the solutions
+
+    @property
+    def usual_nodes(self) -> int:
+        return 250 * len(self.device.layers)
+
+    def _run(self, nodes: int, work: Callable[[Solver, Observer], T]) -> T:
+        if self._grading:
+            mesh = rescaled(self._grading, nodes)
+        else:
+            mesh = layer_nodes(self.device, nodes, self.settings.uniform_mesh)
+        return simulate(
+            self.device, self.settings, mesh, self.comm, lambda x: work(x, self._root_observer)
+        )
+
+    def mesh_name(self, nodes: int) -> MeshName:
+        name = super().mesh_name(nodes)
+        return f"{name}, adapted for {sum(map(len, self._grading))}" if self._grading else name
+
+    def adapt(self, excess: Mapping[tuple[float, float], float], least: int, most: int) -> int:
+        if self.settings.uniform_mesh:
+            return 0
+        mesh = on_root(self.comm, lambda: adapted(self.device, self.hints, excess, most))
+        if (nodes := sum(map(len, mesh or ()))) <= least:
+            return 0
+        self._grading = mesh
+        return nodes
+
+
+def simulate(
+    device: Device,
+    settings: Settings,
+    mesh: Sequence[Array],
+    comm: Any,
+    study: Callable[[StackSolver], T],
+) -> T:
+    """Run `study` on the root. Every rank calls this, and gets the result or the exception."""
+    layout = Layout(device, settings, mesh, comm.size)
+
+    def build(index: int) -> MaterialSubdomain | ExternalSubdomain:
+        span = layout.spans[index]
+        if device.layers[span.slabs[0].layer].solver:
+            return ExternalSubdomain(device, span)
+        return MaterialSubdomain(device, span, layout.prefixes[index])
+
+    return with_team(
+        comm,
+        layout.shares,
+        ["the solver"]
+        if settings.method == "monolithic"
+        else [f"layer {n!r}" for n in layout.names],
+        build,
+        lambda team: study(StackSolver(device, settings, layout, team)),
+    )

@@ -1,0 +1,48 @@
+"""What a measurement of quantum efficiency returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ddhet.arrays import Array
+from ddhet.solver.results import SmallSignalResult
+
+# If Jsc goes as a power of the light, its slope at about 1/e of full light is its mean slope.
+DEFAULT_BIAS_LIGHT = 0.37
+
+
+@dataclass(frozen=True, repr=False)
+class Response(SmallSignalResult):
+    """A quantum efficiency. Arrays are fractions of the incident photons, by wavelength.
+
+    Attributes:
+        wavelength: nm, in the order asked for.
+        eqe: Electrons gained at the terminals for each further photon.
+        iqe: `eqe` over 1 - `reflectance`.
+        reflectance, transmittance: What leaves at the front and at the back.
+        parasitic: Absorbed in the coatings.
+        absorbed, collected: By wavelength and layer. `collected` sums to `eqe`.
+        jsc: The EQE integrated over the whole of the device's light, mA/cm².
+        solved_jsc: The short-circuit current under that light, as a J-V curve gives it.
+        bias_light: As a multiple of the device's light.
+        bias_voltage: V.
+        mesh_error: The estimated discretisation error of `eqe`.
+    """
+
+    wavelength: Array
+    reflectance: Array
+    transmittance: Array
+    parasitic: Array
+    absorbed: Array
+    collected: Array
+    jsc: float
+    solved_jsc: float
+    bias_voltage: float
+
+    @property
+    def eqe(self) -> Array:
+        return self.collected.sum(axis=1)  # type: ignore[no-any-return]
+
+    @property
+    def iqe(self) -> Array:
+        return self.eqe / np.where(self.reflectance < 1, 1 - self.reflectance, np.inf)

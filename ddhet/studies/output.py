@@ -1,0 +1,127 @@
+"""How any result is told: as a summary, on the terminal, in files and as a report."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
+
+from ddhet.device.stack import Device
+from ddhet.readers.summary import SUMMARY_FORMAT
+from ddhet.report.page import Data, Finding, Illustration, page
+from ddhet.report.terminal import columns
+from ddhet.store.folder import Folder
+from ddhet.store.summary import as_json, provenance_of
+from ddhet.version import __version__
+
+R = TypeVar("R")
+# Like `map`, but it may make its calls in other processes.
+Mapper: TypeAlias = Callable[[Callable[[Any], bytes], Sequence[Any]], Iterable[bytes]]
+
+
+@dataclass
+class Output(ABC, Generic[R]):
+    """A measurement says what there is to tell of its result, which has a device and settings.
+
+    Attributes:
+        failure: Why the result is partial, if it is.
+        solved_by: What each version of ddhet solved.
+    """
+
+    NAME: ClassVar[str]
+    FILES: ClassVar[tuple[str, ...]]  # patterns of all that it may write, which a new run replaces
+
+    result: R
+    failure: str | None = None
+    solved_by: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    @abstractmethod
+    def subject(self) -> str:
+        """Completes "Drift-diffusion ..." in the report."""
+
+    @abstractmethod
+    def entries(self) -> dict[str, Any]:
+        """Its own part of the summary."""
+
+    @abstractmethod
+    def findings(self) -> list[Finding]: ...
+
+    def tables(self) -> dict[str, str]:
+        """CSV, by file name."""
+        return {}
+
+    @abstractmethod
+    def illustrations(self) -> list[Illustration]:
+        """Only this may import Matplotlib, which is slow to load."""
+
+    @abstractmethod
+    def data(self) -> Data:
+        """The table at the end of the report."""
+
+    @classmethod
+    def patterns(cls) -> tuple[str, ...]:
+        return ("summary.json", "report.html", *cls.FILES)
+
+    def status(self) -> dict[str, str]:
+        if self.failure is None:
+            return {"status": "ok"}
+        return {"status": "not converged", "error": self.failure}
+
+    def summary(self) -> dict[str, Any]:
+        """Everything needed to use the result, and to run it again."""
+        result: Any = self.result
+        return {
+            "format": SUMMARY_FORMAT,
+            **self.status(),
+            "measurement": self.NAME,
+            **self.entries(),
+            **({"solved_by": self.solved_by} if self._versions() else {}),
+            **provenance_of(result.device, result.settings),
+        }
+
+    def text(self) -> str:
+        device = self._device
+        stack = " | ".join(layer.name for layer in device.layers[:8])
+        stack += " | ..." * (len(device.layers) > 8)
+        head = f"\n{device.name}: {stack} at {device.temperature:g} K"
+        head += "\nIncomplete: only the points that converged are given." * bool(self.failure)
+        tables = (columns(x.rows, "  ") for x in self.all_findings() if x.rows)
+        return "\n\n".join([head, *tables]) + "\n"
+
+    def write(self, folder: Folder, plots: bool, each: Mapper = map) -> None:
+        """The numbers first, so that nothing that goes wrong in drawing can lose them."""
+        self.write_numbers(folder)
+        if plots:
+            folder.add(self.illustrated(each))
+
+    def write_numbers(self, folder: Folder) -> None:
+        folder.write(self.tables() | {"summary.json": as_json(self.summary())})
+
+    def illustrated(self, each: Mapper = map) -> dict[str, str | bytes]:
+        """The figures and `report.html`, by file name."""
+        wanted = self.illustrations()
+        dealt = sorted(wanted, key=lambda x: x.quick)  # so that a rank with one more gets those
+        images = dict(zip((x.name for x in dealt), each(_drawn, dealt), strict=True))
+        figures = [(x, images[x.name]) for x in wanted]
+        files: dict[str, str | bytes] = {f"{x.name}.png": image for x, image in figures}
+        parts = self.subject, self.failure, self.all_findings(), figures, self.data()
+        return files | {"report.html": page(self._device, *parts)}
+
+    @property
+    def _device(self) -> Device:
+        return self.result.device  # type: ignore[attr-defined]
+
+    def _versions(self) -> list[str]:
+        """Those other than this one that had a part in it."""
+        return [version for version in self.solved_by if version != __version__]
+
+    def all_findings(self) -> list[Finding]:
+        others = " and ".join(self._versions())
+        resumed = f"ddhet {others} solved part of this; see solved_by in the summary"
+        return [*self.findings(), Finding("Run", [("Resumed", resumed)] * bool(others))]
+
+
+def _drawn(illustration: Illustration) -> bytes:
+    from ddhet.report.style import png
+
+    return png(illustration.draw())

@@ -17,9 +17,10 @@ from ddhet.device.quantities import QUANTITIES, Quantity
 from ddhet.device.schema import Table
 from ddhet.device.spelling import located, shown
 from ddhet.errors import DeviceError
-from ddhet.readers import headers
-from ddhet.readers.columns import Columns, read_columns
-from ddhet.readers.headers import cure, folded, has_only, not_understood, rounded
+from ddhet.readers import units
+from ddhet.readers.table import Columns, read_columns
+from ddhet.readers.titles import folded, whole_unit
+from ddhet.readers.units import cure, has_only, not_understood, rounded
 
 _ALONG = re.compile(r"[xz]\b|depth|position|distance")
 _GENERATION_WORDS = (
@@ -97,20 +98,15 @@ def _with_places(path: Path, columns: Sequence[str] | None, name: str) -> tuple[
     """The table, and which of its columns hold the depths and the values."""
     table = read_columns(path).named(columns)
     axis = next((i for i, x in enumerate(table.headers) if _ALONG.match(folded(x))), 0)
-    axis = 0 if headers.length_unit(table.headers[0]) else axis  # x may be a composition
+    axis = 0 if units.length_unit(table.headers[0]) else axis  # x may be a composition
     places = [place for place in range(len(table.headers)) if place != axis]
     named = [place for place in places if re.search(name, folded(table.headers[place]))]
-    if len(places) > 1 and len(named) != 1:
-        raise DeviceError(
-            f"it is not clear which of the columns {shown(table.headers)} is meant; "
-            'give { file = ..., columns = ["µm", "", "value"] }, with "" for one to skip'
-        )
-    return table, axis, (named or places)[0]
+    return table, axis, units.only(table.headers, named or places, "µm", "value")
 
 
 def _generation_unit(header: str, is_scaps: bool) -> float | None:
     """In cm^-3 s^-1, if the header states one."""
-    unit, text = headers.inverse_volume(header), folded(header)
+    unit, text = units.inverse_volume(header), folded(header)
     lengths = len(re.findall(r"(?<![^\W\d])[numc]?m(?![^\W\d])", text))
     if lengths != (unit is not None) or not (is_scaps or has_only(_GENERATION_WORDS, text)):
         raise not_understood(header, "pairs per volume and second", "µm", "G (cm^-3 s^-1)")
@@ -119,7 +115,7 @@ def _generation_unit(header: str, is_scaps: bool) -> float | None:
 
 def _check_is_depth(header: str) -> None:
     text = folded(header)
-    if text and not (re.search(rf"\b({_ALONG.pattern})", text) or headers.length_unit(header)):
+    if text and not (re.search(rf"\b({_ALONG.pattern})", text) or units.length_unit(header)):
         raise DeviceError(
             f'the header {shown(header)} is not understood; head a depth "x (µm)", or a '
             f'grading\'s composition "y": {cure("x (µm)", "value")}'
@@ -127,7 +123,7 @@ def _check_is_depth(header: str) -> None:
 
 
 def _check_span(header: str, deepest: float, thickness: float) -> None:
-    if headers.length_unit(header) is None and 0 < deepest < _LEAST_SPAN * thickness:
+    if units.length_unit(header) is None and 0 < deepest < _LEAST_SPAN * thickness:
         raise DeviceError(
             f"the depths end at {deepest:g} in a layer of {thickness:g} µm, so they need their "
             f"unit; {cure('x (cm)', 'value')}"
@@ -143,22 +139,20 @@ def _names(header: str, quantity: Quantity) -> bool:
 
 
 def _depths(header: str, depths: Array) -> Array:
-    headers.check_unscaled(header)
-    if (unit := headers.length_unit(header)) is None and re.search(r"[(\[]\s*\w", header):
+    units.check_unscaled(header)
+    if (unit := units.length_unit(header)) is None and re.search(r"[(\[]\s*\w", header):
         raise DeviceError(f"{shown(header)} has no known unit of length; give one such as µm")
     return depths * (unit or MICROMETRE) / MICROMETRE
 
 
 def _factor(header: str, quantity: Quantity, is_scaps: bool) -> float:
     """From the header's unit to the key's."""
-    headers.check_unscaled(header)
+    units.check_unscaled(header)
     if quantity == QUANTITIES["generation"] and (rate := _generation_unit(header, is_scaps)):
         return rate
-    if quantity.unit == "cm^-3" and (per_volume := headers.inverse_volume(header)):
+    if quantity.unit == "cm^-3" and (per_volume := units.inverse_volume(header)):
         return per_volume
-    stated = re.search(r"[(\[](.*)[)\]]|[ _/]([mμun]?(?:eV|s)|c?m\^?\d\S*|%)$", " " + header)
-    unit = (stated[1] or stated[2] or "").strip() if stated else ""
-    unit = {"ev": "eV", "mev": "meV"}.get(unit.lower(), unit)  # EV is no exavolt
+    unit = whole_unit(header)
     if unit.endswith("%") and not quantity.unit:
         return 0.01
     if unit not in ("", "-", "x", "y") and quantity.unit:

@@ -16,11 +16,12 @@ from ddhet.device.schema import Table
 from ddhet.device.spelling import located, shown
 from ddhet.errors import DeviceError
 from ddhet.physics.optics.coefficients import interpolated
-from ddhet.readers import headers
-from ddhet.readers.columns import Columns, read_columns, tables_in
-from ddhet.readers.headers import cure, folded, rounded
+from ddhet.readers import units
 from ddhet.readers.refractive_index import Curves, curves_in_refidx, curves_in_yaml
+from ddhet.readers.table import Columns, read_columns, tables_in
 from ddhet.readers.text import read_text
+from ddhet.readers.titles import folded
+from ddhet.readers.units import cure, only, rounded
 
 Headers = Sequence[str] | None
 _SCAPS = {".abs": "alpha (1/m)", ".spe": "W/m2", ".ftr": "%"}
@@ -60,16 +61,16 @@ def read_spectrum_file(path: Path, columns: Headers = None, scaled: bool = False
     with located(str(path)):
         table = _headed(read_columns(path), path, columns)
         axis, places = _axis(table)
-        places = [i for i in places if headers.radiant_unit(table.headers[i])] or places
+        places = [i for i in places if units.radiant_unit(table.headers[i])] or places
         if len(places) > 1:  # the reference spectra come side by side
             places = [i for i in places if "global" in folded(table.headers[i])][:1] or places
-        header = table.headers[place := _only(table, places, "W/m2/nm")]
+        header = table.headers[place := only(table.headers, places, "nm", "W/m2/nm")]
         wavelengths, values = _in_order(*_curve(table, axis, place))
         energy = PHOTON_ENERGY / wavelengths
         as_density = float((values[1:] + values[:-1]) @ np.diff(wavelengths) / 2)
         sunlike = [_SUNLIGHT[0] < total < _SUNLIGHT[1] for total in (as_density, values.sum())]
-        unit = headers.radiant_unit(header)
-        by_energy = headers.ENERGY_NAME.search(folded(table.headers[axis]))
+        unit = units.radiant_unit(header)
+        by_energy = units.ENERGY_NAME.search(folded(table.headers[axis]))
         has_other_unit = re.search(r"m\s*-?2|mol\b|quanta", folded(header))
         if unit is None and (scaled or sunlike[0]) and not (by_energy or has_other_unit):
             unit = None if re.search("photon", folded(header)) else 1.0, 1.0, 1.0
@@ -92,14 +93,13 @@ def read_reflection_file(path: Path, columns: Headers = None) -> Table:
         table = _headed(read_columns(path), path, columns)
         axis, places = _axis(table)
         named = [i for i in places if re.search(r"\br\b|refl", folded(table.headers[i]))]
-        header = folded(table.headers[place := _only(table, named or places, "R (%)")])
+        header = folded(table.headers[place := only(table.headers, named or places, "nm", "R (%)")])
         passes = not named and re.search(r"\bt\b|transm", header)
-        headers.check_unscaled(table.headers[place])
-        if not (named or passes or headers.has_only("values?|fraction|cent|percent", header)):
-            raise headers.not_understood(table.headers[place], "a reflection", "nm", "R (%)")
+        units.check_unscaled(table.headers[place])
+        if not (named or passes or units.has_only("values?|fraction|cent|percent", header)):
+            raise units.not_understood(table.headers[place], "a reflection", "nm", "R (%)")
         wavelengths, values = _in_order(*_curve(table, axis, place))
-        in_cells = any(cells[place].endswith("%") for _, cells in table.rows)
-        if (re.search("%|/ ?cent", header) and not in_cells) or values.max() > 1.5:
+        if (re.search("%|/ ?cent", header) and not table.in_percent(place)) or values.max() > 1.5:
             values = values / 100
         if values.max() > 1 + _NOISE:
             raise DeviceError(f"a reflection of {values.max():.0%} is more than all; check it")
@@ -113,8 +113,8 @@ def _headed(table: Columns, path: Path, columns: Headers) -> Columns:
     table = table.named(columns)
     if columns is None and (fixed := _SCAPS.get(path.suffix.lower())):
         first, second = table.headers[:2]
-        stated = headers.is_spectral(first) and (
-            headers.radiant_unit(second) or headers.inverse_length(second) or "%" in second
+        stated = units.is_spectral(first) and (
+            units.radiant_unit(second) or units.inverse_length(second) or "%" in second
         )
         table = table.named([first, second] if stated else ["nm", fixed])
     return table
@@ -122,23 +122,14 @@ def _headed(table: Columns, path: Path, columns: Headers) -> Columns:
 
 def _axis(table: Columns) -> tuple[int, list[int]]:
     """The column of wavelengths, and those that may hold values."""
-    spectral = [i for i, header in enumerate(table.headers) if headers.is_spectral(header)]
+    spectral = [i for i, header in enumerate(table.headers) if units.is_spectral(header)]
     axis = spectral[0] if spectral else 0
     return axis, [i for i in range(len(table.headers)) if i != axis and i not in spectral]
 
 
-def _only(table: Columns, places: list[int], example: str) -> int:
-    if len(places) != 1:
-        raise DeviceError(
-            f"it is not clear which of the columns {shown(table.headers)} is meant; "
-            f'give {{ file = ..., columns = ["nm", "", "{example}"] }}, with "" for one to skip'
-        )
-    return places[0]
-
-
 def _curve(table: Columns, axis: int, place: int) -> tuple[Array, Array]:
     along, values = table.numbers(axis, place)
-    return headers.wavelengths_in(table.headers[axis], along), values
+    return units.wavelengths_in(table.headers[axis], along), values
 
 
 def _optical_constants(table: Columns) -> Curves:
@@ -156,10 +147,10 @@ def _optical_constants(table: Columns) -> Curves:
     curves = {}
     for role, found in roles.items():
         # Each of n and k may follow wavelengths of its own.
-        place = _only(table, found, role)
+        place = only(table.headers, found, "nm", role)
         own = [i for i in range(place) if table.headers[i] == table.headers[axis]]
         wavelengths, values = _curve(table, own[-1] if own else axis, place)
-        unit = headers.inverse_length(table.headers[place])
+        unit = units.inverse_length(table.headers[place])
         if role == "alpha" and unit is not None:
             curves[role] = wavelengths, values * unit
         elif role != "alpha" and unit is None:

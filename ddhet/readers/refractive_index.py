@@ -10,7 +10,8 @@ import numpy as np
 from ddhet.arrays import Array
 from ddhet.device.spelling import shown
 from ddhet.errors import DeviceError
-from ddhet.readers.columns import plain, tables_in
+from ddhet.readers.table import tables_in
+from ddhet.readers.text import plain
 
 Curves = dict[str, tuple[Array, Array]]  # "n", "k" or "alpha": wavelengths in nm, and values
 _SAMPLED = (0.2, 5.0)  # µm, the range over which a formula becomes a table

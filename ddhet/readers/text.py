@@ -2,6 +2,7 @@
 
 import codecs
 import stat
+import unicodedata
 import warnings
 from pathlib import Path
 
@@ -31,6 +32,12 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise DeviceError("is not a text file; save it as plain text, in UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def plain(text: str) -> str:
+    """With superscripts, signs and blanks in their plain forms. Micro becomes the Greek μ."""
+    text = unicodedata.normalize("NFKC", text).replace("\N{ZERO WIDTH SPACE}", "")
+    return text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-").replace("’", "'")
 
 
 def decoded(data: bytes, path: Path) -> str:

@@ -16,7 +16,6 @@ from ddhet.device.quantities import QUANTITIES
 from ddhet.physics.optics.generation import Generation
 from ddhet.physics.optics.spectra import photon_flux
 from ddhet.readers.attachments import with_files_read
-from ddhet.readers.columns import read_columns, tables_in
 from ddhet.readers.depth_files import read_generation_file, read_grading_file
 from ddhet.readers.optical_files import (
     read_absorption_file,
@@ -25,6 +24,7 @@ from ddhet.readers.optical_files import (
     read_spectrum_file,
 )
 from ddhet.readers.refractive_index import dispersion
+from ddhet.readers.table import read_columns, tables_in
 from ddhet.report.description import resolved_table
 
 SHARED = ROOT.parent / "shared"

@@ -12,7 +12,8 @@ from ddhet.device.stack import Device
 from ddhet.errors import DeviceError
 from ddhet.physics.optics.spectra import photon_flux
 from ddhet.readers.measured.curves import MeasuredEqe, in_order
-from ddhet.readers.measured.runs import Header, Pair, pairs_in, read_each
+from ddhet.readers.measured.runs import Pair, pairs_in, read_each
+from ddhet.readers.titles import Title
 
 _NANOMETRES = {"nm": 1.0, "μm": 1e3, "um": 1e3, "micron": 1e3, "microns": 1e3, "m": 1e9, "å": 0.1}
 _WAVELENGTH = re.compile(r"\b(wave ?length|lambda|λ|wl|wvl)\b")
@@ -39,14 +40,14 @@ def read_measured_eqe(files: Sequence[str], device: Device) -> list[MeasuredEqe]
     return read_each(files, read)
 
 
-def _is_colour(header: Header) -> int:
+def _is_colour(header: Title) -> int:
     """A wavelength, rather than a photon's energy."""
     if _WAVELENGTH.search(header.words) or header.unit.lower() in ("nm", "μm", "um"):
         return 2
     return int(header.unit.lower() == "ev" or "energy" in header.words)
 
 
-def _is_eqe(header: Header) -> int:
+def _is_eqe(header: Title) -> int:
     """An EQE, rather than a responsivity."""
     if _OTHERS.search(header.words):
         return 0

@@ -13,7 +13,6 @@ from ddhet.device.spelling import shown
 from ddhet.device.stack import Device
 from ddhet.errors import DeviceError
 from ddhet.physics.optics.generation import Generation
-from ddhet.readers.columns import plain
 from ddhet.readers.measured.curves import (
     MeasuredCurve,
     figures_of_merit,
@@ -22,10 +21,12 @@ from ddhet.readers.measured.curves import (
     photocurrent,
     scans,
 )
-from ddhet.readers.measured.runs import Header, Pair, pairs_in, read_each
+from ddhet.readers.measured.runs import Pair, pairs_in, read_each
+from ddhet.readers.text import plain
+from ddhet.readers.titles import Title
+from ddhet.readers.units import PREFIXES
 
 AREA = Quantity("cm^2", 1e-10, 1e6)
-_PREFIXES = {"k": 1e3, "": 1.0, "c": 1e-2, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _AMPERE = r"([kmμunp]?)[ _]?A(?:mps?|mperes?)?"
 _SQUARE = r"(?:sq\.? ?([cmμu]?)m|([cmμu]?)m ?(?:\^|\*\*)?[{(]?-?2)"
 _DENSITY = re.compile(rf"(?i)(?<![^\W_]){_AMPERE}(?:[ /_·*.]|per){{0,5}}{_SQUARE}")
@@ -168,7 +169,7 @@ def _in_volts(pair: Pair) -> Array:
     header = pair.x_header
     stated = re.fullmatch(r"(?i)([kmμu]?)V(olts?)?", header.unit)
     if stated and (stated[1] or header.bracketed):
-        return pair.x * _PREFIXES[stated[1].lower()]
+        return pair.x * PREFIXES[stated[1].lower()]
     if np.abs(pair.x).max() <= _MOST_VOLTS:
         return pair.x
     if np.abs(pair.x).min() > 4 * _MOST_VOLTS:
@@ -177,12 +178,12 @@ def _in_volts(pair: Pair) -> Array:
     return pair.x * 1e-3
 
 
-def _is_voltage(header: Header) -> int:
+def _is_voltage(header: Title) -> int:
     unit = header.bracketed and re.fullmatch(r"(?i)m?V(olts?)?", header.unit)
     return int(bool(unit or _VOLTAGE.search(header.words) or header.unit == "mV"))
 
 
-def _is_current(header: Header) -> int:
+def _is_current(header: Title) -> int:
     """SCAPS's total current first, then densities, then currents."""
     unit = _stated_unit(header)
     if unit and unit.is_density:
@@ -192,7 +193,7 @@ def _is_current(header: Header) -> int:
     return int(bool(unit or _CURRENT_NAME.search(header.words)))
 
 
-def _stated_unit(header: Header) -> Unit | None:
+def _stated_unit(header: Title) -> Unit | None:
     if density := _DENSITY.search(header.text):
         return _unit(density[0])
     # "Cell A" is a name.
@@ -202,10 +203,10 @@ def _stated_unit(header: Header) -> Unit | None:
 
 def _unit(text: str) -> Unit | None:
     if match := _DENSITY.match(text.strip()):
-        length = 100 * _PREFIXES[(match[2] or match[3] or "").lower()]
-        return Unit(match[0], 1e3 * _PREFIXES[match[1].lower()] / length**2, True)
+        length = 100 * PREFIXES[(match[2] or match[3] or "").lower()]
+        return Unit(match[0], 1e3 * PREFIXES[match[1].lower()] / length**2, True)
     match = re.fullmatch(f"(?i){_AMPERE}", text.strip())
-    return Unit(match[0], 1e3 * _PREFIXES[match[1].lower()], False) if match else None
+    return Unit(match[0], 1e3 * PREFIXES[match[1].lower()], False) if match else None
 
 
 def _area_in(text: str) -> tuple[float, str] | None:
@@ -222,7 +223,7 @@ def _area_in(text: str) -> tuple[float, str] | None:
             value := float(number.replace(",", "."))
         ):
             prefix = next((stated[i] for i in (1, 2, 4, 5) if stated[i] is not None), None)
-            length = 1 if prefix is None else 100 * _PREFIXES[prefix.lower()]
+            length = 1 if prefix is None else 100 * PREFIXES[prefix.lower()]
             how = "from the file" + ", which gives no unit" * (prefix is None)
             found[float(f"{value * length**2:.6g}")] = how
     return found.popitem() if len(found) == 1 else None

@@ -4,41 +4,31 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from ddhet.arrays import Array
 from ddhet.device.spelling import located, shown
 from ddhet.errors import DeviceError
-from ddhet.readers.columns import Columns, plain, tables_in
 from ddhet.readers.measured.curves import FEWEST_POINTS
-from ddhet.readers.text import read_text
+from ddhet.readers.table import Columns, runs_in
+from ddhet.readers.text import plain, read_text
+from ddhet.readers.titles import Title, title_of
 
 T = TypeVar("T")
 MAX_CURVES = 1_000
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _BESIDES = re.compile(
     r"\b(voc|jsc|isc|[vji]?mpp?|param\w*|std\w*|sd|err\w*|sigma|time|index|points?|no|temp\w*"
     r"|power|ref\w*|compliance|range)\b"
 )
 
 
-class Header(NamedTuple):
-    """A column's header: as written, as words in lower case, and the unit it may end in."""
-
-    text: str
-    words: str
-    unit: str
-    bracketed: bool
-
-
 class Pair(NamedTuple):
     """Two columns that make a curve. Percent signs in the cells are already divided out."""
 
     name: str
-    x_header: Header
-    y_header: Header
+    x_header: Title
+    y_header: Title
     x: Array
     y: Array
     in_percent: bool
@@ -46,7 +36,7 @@ class Pair(NamedTuple):
 
 
 # For a header: 0 if it is not that of the quantity, else a rank. Only the highest are read.
-Ranking = Callable[[Header], int]
+Ranking = Callable[[Title], int]
 
 
 def read_each(names: Sequence[str], read: Callable[[str, str], Iterator[T]]) -> list[T]:
@@ -65,10 +55,7 @@ def read_each(names: Sequence[str], read: Callable[[str, str], Iterator[T]]) -> 
 
 def pairs_in(name: str, text: str, abscissa: Ranking, ordinate: Ranking, wanted: str) -> list[Pair]:
     """Each run's curves. `wanted` gives headers that would do, for a message."""
-    lines = text.split("\n")
-    runs = [
-        (run, _headers(run, ordinate)) for table in tables_in(text) for run in _runs(table, lines)
-    ]
+    runs = [(run, _headers(run, ordinate)) for run in runs_in(text)]
     named = [(run, headers) for run, headers in runs if _best(headers, abscissa)]
     runs, pairs, short = named or runs, [], []
     for number, (run, headers) in enumerate(runs, start=1):
@@ -82,8 +69,7 @@ def pairs_in(name: str, text: str, abscissa: Ranking, ordinate: Ranking, wanted:
                     f"the table at line {run.rows[0][0]} has fewer than {FEWEST_POINTS} points"
                 )
                 continue
-            percent = any(cells[y].endswith("%") for _, cells in run.rows if len(cells) > y)
-            pairs.append(Pair(label, headers[x], headers[y], xs, ys, percent, [*notes]))
+            pairs.append(Pair(label, headers[x], headers[y], xs, ys, run.in_percent(y), [*notes]))
     if not pairs:
         raise DeviceError(short[0])
     if short:
@@ -91,39 +77,22 @@ def pairs_in(name: str, text: str, abscissa: Ranking, ordinate: Ranking, wanted:
     return pairs
 
 
-def header_of(text: str) -> Header:
-    words = " ".join(re.findall(r"[^\W\d_]+", _BRACKETS.sub(" ", text))).casefold()
-    if inside := _BRACKETS.findall(text):
-        return Header(text, words, inside[-1].strip(), True)
-    return Header(text, words, re.split(r"[\s_,/]+", text.strip())[-1], False)
-
-
-def _headers(run: Columns, ordinate: Ranking) -> dict[int, Header]:
+def _headers(run: Columns, ordinate: Ranking) -> dict[int, Title]:
     """Of the columns that may hold a curve. One headed "Jsc" does, if no other is a current."""
-    headers = {place: header_of(run.headers[place]) for place in run.numeric()}
+    headers = {place: title_of(run.headers[place]) for place in run.numeric()}
     kept = {place: x for place, x in headers.items() if not _BESIDES.search(x.words)}
     if _best(kept, ordinate):
         return kept
     return kept | {place: headers[place] for place in _best(headers, ordinate)}
 
 
-def _runs(table: Columns, lines: list[str]) -> Iterator[Columns]:
-    """Parted wherever the header is repeated."""
-    first, start = next(filter(None, table.headers), None), 0
-    for index, ((above, _), (below, _)) in enumerate(pairwise(table.rows), start=1):
-        if first and any(first in line for line in lines[above : below - 1]):
-            yield table._replace(rows=table.rows[start:index])
-            start = index
-    yield table._replace(rows=table.rows[start:])
-
-
-def _best(headers: dict[int, Header], ranking: Ranking) -> list[int]:
+def _best(headers: dict[int, Title], ranking: Ranking) -> list[int]:
     highest = max(map(ranking, headers.values()), default=0)
     return [place for place, header in headers.items() if ranking(header) == highest > 0]
 
 
 def _places(
-    headers: dict[int, Header], abscissa: Ranking, ordinate: Ranking, wanted: str
+    headers: dict[int, Title], abscissa: Ranking, ordinate: Ranking, wanted: str
 ) -> tuple[list[tuple[int, int]], list[str]]:
     """The columns of each curve. One of y goes with the nearest of x on its left."""
     ys, notes = _best(headers, ordinate), []
@@ -143,7 +112,7 @@ def _places(
     return [(max((x for x in xs if x < y), default=xs[0]), y) for y in ys], notes
 
 
-def _states_units(headers: dict[int, Header]) -> bool:
+def _states_units(headers: dict[int, Title]) -> bool:
     """Whether any has a unit, which is then that of some other quantity."""
     units = ("nm", "V", "eV", "cm2", "%")
     return any(header.bracketed or header.unit in units for header in headers.values())

@@ -1,4 +1,4 @@
-"""What the header of an optical table says of its column's unit."""
+"""What the unit in a column's header means: its factor, or why it cannot be taken."""
 
 import re
 
@@ -8,16 +8,12 @@ from ddhet.arrays import Array
 from ddhet.device.constants import PHOTON_ENERGY
 from ddhet.device.spelling import shown
 from ddhet.errors import DeviceError
+from ddhet.readers.titles import folded
 
 # In cm.
 _LENGTHS = {"nm": 1e-7, "um": 1e-4, "mm": 0.1, "cm": 1.0, "m": 100.0, "å": 1e-8}
-_SPELLED = {
-    r"nanomet(er|re)s?": "nm", r"micro(ns?|met(er|re)s?)|μm|mum": "um",
-    r"centimet(er|re)s?": "cm", r"\bmet(er|re)s?": "m", r"[aå]ngstr(o|ö|oe)ms?": "å",
-    r"\bper\b ?": "/", r"\*\*|[{}$]": "", r"\^\((-?\d)\)": r"\1", r"\^": "",
-}  # fmt: skip
 _LENGTH = r"(?<![^\W\d])(nm|um|mm|cm|m|å)(?![^\W\d])"
-_WATTS = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "μ": 1e-6, "n": 1e-9}
+PREFIXES = {"k": 1e3, "": 1.0, "c": 1e-2, "m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _FACTOR = re.compile(
     r"(?<![\d.])10\s*(\^|\*\*|-?\d\s*[/a-zμ])|[x×*/]\s*10|\d[eE][-+]?\d|\b10+\s*/"
     r"|(×|\b[xX])\s*\d|\b[eE][-+]\d"
@@ -31,17 +27,19 @@ WAVELENGTH_NAME = re.compile(r"wave ?l|wvl|wellenl|lambda|λ|\bw?l\b|\bwave\b|\b
 ENERGY_NAME = re.compile(r"energ|\bev\b|\bh[vν]\b")
 
 
-def folded(header: str) -> str:
-    """In lower case, with one spelling of each unit of length, and no carets."""
-    text = header.casefold().replace("_", " ")
-    for pattern, spelling in _SPELLED.items():
-        text = re.sub(pattern, spelling, text)
-    return text.strip()
-
-
 def cure(*example: str) -> str:
     listed = ", ".join(f'"{name}"' for name in example)
     return f"put it in the header, or give {{ file = ..., columns = [{listed}] }}"
+
+
+def only(headers: list[str], places: list[int], axis: str, example: str) -> int:
+    """The one place; else an error that shows how to choose, with these two headers."""
+    if len(places) != 1:
+        raise DeviceError(
+            f"it is not clear which of the columns {shown(headers)} is meant; "
+            f'give {{ file = ..., columns = ["{axis}", "", "{example}"] }}, with "" for one to skip'
+        )
+    return places[0]
 
 
 def check_unscaled(header: str) -> None:
@@ -139,7 +137,7 @@ def radiant_unit(header: str) -> tuple[float | None, float, float | str | None] 
     interval = re.search(_LENGTH, rest)
     per = _LENGTHS[interval[1]] / _LENGTHS["nm"] if interval else None
     return (
-        _WATTS[watts[1]] if watts else None,
+        PREFIXES[watts[1]] if watts else None,
         (_LENGTHS[area[1]] / _LENGTHS["m"]) ** 2,
         "ev" if re.search(r"\bev\b", rest) else per,
     )

@@ -13,7 +13,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -31,6 +31,7 @@ _MOST_TITLE_LINES = 100  # above a header that is found by its names
 _LONGEST_LINE = 100_000
 _SAMPLE = 300  # lines from which the delimiter is told
 
+T = TypeVar("T")
 Row = tuple[int, list[str]]  # the line's number, and its cells
 Value = float | str | None  # None for an empty cell
 
@@ -41,13 +42,11 @@ class Columns(NamedTuple):
     Attributes:
         headers: For each column, its name and unit as written; empty if it has none.
         notes: The lines above the numbers.
-        header_line: The header's number, if the table was found by it.
     """
 
     headers: list[str]
     notes: str
     rows: list[Row]
-    header_line: int = 0
 
     def numbers(self, *places: int) -> Array:
         """These columns, each as a row of the array, less the lines where one of them is empty."""
@@ -106,9 +105,7 @@ class Columns(NamedTuple):
         if headers is not None and len(headers) > len(places):
             raise DeviceError(f"columns names {len(headers)} columns, and there are {len(places)}")
         names = [self.headers[place] for place in places] if headers is None else headers
-        kept = {
-            i: plain(name) for i, name in zip(places, names, strict=False) if name or not headers
-        }
+        kept = {i: plain(x) for i, x in zip(places, names, strict=False) if x or not headers}
         if len(kept) < 2:
             raise DeviceError("two columns of numbers are needed")
         rows = [(line, [c[i] if i < len(c) else "" for i in kept]) for line, c in self.rows]
@@ -153,9 +150,16 @@ def runs_in(text: str) -> Iterator[Columns]:
 
 
 def table_headed(
-    text: str, worth: Callable[[str], float], example: str, most_rows: int = MAX_TABLE_ROWS
-) -> Columns:
-    """The table under the line whose cells have the most `worth` as headers, such as `example`."""
+    text: str,
+    worth: Callable[[str], float],
+    meaning: Callable[[list[str]], T],
+    example: str,
+    most_rows: int = MAX_TABLE_ROWS,
+) -> tuple[Columns, T]:
+    """The table under the line whose cells have the most `worth` as headers, and their `meaning`.
+
+    That is asked before any row is read, as a wrong header makes good rows look damaged.
+    """
     lines = io.StringIO(re.sub("[\u00a0\u202f]", " ", text)).readlines()
     scores = {
         (start, delimiter): sum(map(worth, filter(None, cells)))
@@ -164,10 +168,12 @@ def table_headed(
         for _, cells in _text_rows([line[:_LONGEST_LINE].replace('"', "")], 0, delimiter)
     }
     if max(scores.values(), default=0) <= 0:
-        raise DeviceError(f"found no header; begin with a row such as {example}")
+        raise DeviceError(f"found no header; begin with a row of names, such as {example}")
     start, delimiter = max(scores, key=scores.__getitem__)
     rows = _text_rows(lines, start, delimiter)
-    table = Columns(next(rows)[1], "".join(lines[:start]), [], start + 1)
+    table = Columns(next(rows)[1], "".join(lines[:start]), [])
+    with located(f"line {start + 1}"):
+        meant = meaning(table.headers)
     width = max(place for place, header in enumerate(table.headers) if header) + 1
     for line, cells in rows:
         if any("\n" in cell for cell in cells):
@@ -182,7 +188,7 @@ def table_headed(
             table.rows.append((line, cells))
         if len(table.rows) > most_rows:
             raise _too_long(most_rows)
-    return table
+    return table, meant
 
 
 def _text_rows(lines: Sequence[str], start: int, delimiter: str) -> Iterator[Row]:

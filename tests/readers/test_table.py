@@ -11,8 +11,7 @@ from ddhet import DeviceError
 from ddhet.readers.table import runs_in, table_headed
 from ddhet.readers.titles import name_and_unit
 
-NAMES = ["time", "voltage", "suns"]
-UNITS = {0: "s", 1: "V", 2: ""}
+UNITS = {"time": "s", "voltage": "V", "suns": ""}
 NUMBERS = st.floats(-1e9, 1e9).map(lambda x: float(f"{x:.5e}"))
 DRESSES = st.fixed_dictionaries(
     {
@@ -31,7 +30,7 @@ def dressed(rows, delimiter, mark, quoting, above, between, unit_row):
     file, lines = io.StringIO(), []
     write = csv.writer(file, delimiter=delimiter, quoting=quoting, lineterminator="\n").writerow
     file.write(above)
-    for header in [NAMES, ["s", "V", ""]] if unit_row else [["time (s)", "voltage (V)", "suns"]]:
+    for header in [UNITS, UNITS.values()] if unit_row else [["time (s)", "voltage (V)", "suns"]]:
         write(header)
     for row in rows:
         write([f"{x:.5e}".replace(".", mark) if isinstance(x, float) else x for x in row])
@@ -40,9 +39,13 @@ def dressed(rows, delimiter, mark, quoting, above, between, unit_row):
     return file.getvalue(), lines
 
 
+def units_of(headers):
+    return {place: UNITS[name_and_unit(header)[0]] for place, header in enumerate(headers)}
+
+
 def values_in(text):
-    table = table_headed(text, lambda header: name_and_unit(header)[0] in NAMES, "time,voltage")
-    return list(table.values(UNITS))
+    table, units = table_headed(text, lambda x: name_and_unit(x)[0] in UNITS, units_of, "time")
+    return list(table.values(units))
 
 
 @given(st.lists(st.tuples(NUMBERS, NUMBERS | st.just("oc"), NUMBERS | st.none())), DRESSES)
@@ -83,3 +86,11 @@ def test_a_thousands_mark_is_read_among_bare_numbers_only():
     assert next(runs_in(text)).numbers(0, 1)[0, 0] == 1500
     with pytest.raises(DeviceError, match=r"line 2: '1,500' could mean 1500 or 1\.5;"):
         values_in(text)
+
+
+def test_a_wrong_header_is_told_before_the_rows_that_it_does_not_fit():
+    def refuse(headers):
+        raise DeviceError(f"{headers[0]} is unknown")
+
+    with pytest.raises(DeviceError, match="line 2: time is unknown"):
+        table_headed("A step\ntime\n1;2;3\n", UNITS.__contains__, refuse, "time")

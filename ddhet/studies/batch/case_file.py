@@ -1,9 +1,9 @@
 """Reading a CSV of cases, as spreadsheets and people save it, and the files that cases name."""
 
-import functools
 import hashlib
 import re
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 from ddhet.device.limits import MAX_CASES
@@ -27,32 +27,26 @@ _IGNORED = {
     title.casefold().removesuffix("s")
     for title in ("case", "id", "label", "note", "comment", "remark", *RESULT_COLUMNS)
 }
+_EXAMPLE = "temperature,layer.1.thickness"
 _SECTION = re.compile(r"(?i)(layer|interface|contact)\.")
 
 
 def read_cases(path: Path, device: Device) -> Block:
     """A header of keys, and a row for each case. An empty cell keeps the device's value."""
+    worth, meaning = partial(_worth, to_table(device)), partial(_keys, device)
     with located(str(path)):
-        worth = functools.partial(_worth, to_table(device))
-        table = table_headed(read_text(path), worth, "temperature,layer.1.thickness", MAX_CASES)
-        places = [place for place, title in enumerate(table.headers) if _is_input(title)]
-        with located(f"line {table.header_line}"):
-            keys = read_keys(device, [name_and_unit(table.headers[place])[0] for place in places])
-        units = {place: key.unit for place, key in zip(places, keys, strict=True)}
-        block: dict[Key, list[Value]] = {key: [] for key in keys}
-        for _, values in table.values(units):
-            for column, value in zip(block.values(), values, strict=True):
-                column.append(value)
-        if not any(block.values()):
+        table, keys = table_headed(read_text(path), worth, meaning, _EXAMPLE, MAX_CASES)
+        rows = [row for _, row in table.values({place: key.unit for place, key in keys.items()})]
+        if not rows:
             raise DeviceError("has no case; add a row of values under the header")
-        return block
+    return {key: [row[index] for row in rows] for index, key in enumerate(keys.values())}
 
 
 def variant_of(device: Device, finder: Finder, values: Mapping[str, Value]) -> Device:
     """The device with a case's values, and with the files that they name read."""
     if not any(isinstance(value, str) for value in values.values()):
         return with_values(device, values)
-    read = functools.partial(read_attachments, finder=finder)
+    read = partial(read_attachments, finder=finder)
     return with_files_read(from_table(to_table(device), values, read))
 
 
@@ -69,6 +63,11 @@ def file_digests(cases: Cases, finder: Finder) -> dict[str, str]:
 
 def _is_input(title: str) -> bool:
     return bool(title) and title.casefold().removesuffix("s") not in _IGNORED
+
+
+def _keys(device: Device, titles: list[str]) -> dict[int, Key]:
+    names = {place: name_and_unit(x)[0] for place, x in enumerate(titles) if _is_input(x)}
+    return dict(zip(names, read_keys(device, [*names.values()]), strict=True))
 
 
 def _worth(top: Table, title: str) -> int:

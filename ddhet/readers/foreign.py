@@ -5,6 +5,7 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from ddhet.device.limits import MAX_NAME_LENGTH
 from ddhet.device.quantities import Quantity
@@ -51,6 +52,36 @@ class Remarks:
         return listed([f"{name} ({_places(lines)})" for name, lines in self._lacking.items()], "; ")
 
 
+@dataclass
+class Entry:
+    """Something `written` in a file. What is said of it names its line, `place`."""
+
+    written: str
+    place: int
+    remarks: Remarks
+
+    def error(self, fault: str) -> DeviceError:
+        return DeviceError(f"line {self.place}: {shown(self.written)} {fault}")
+
+    def note(self, message: str) -> None:
+        self.remarks.note(message, self.place)
+
+    def unsupported(self, feature: str) -> None:
+        self.remarks.unsupported(feature, self.place)
+
+    def read(
+        self, word: str, scale: float = 1.0, within: Quantity | None = None, key: str = ""
+    ) -> float:
+        """The number in ddhet's unit, which is `scale` times the file's. `key` is its name."""
+        word = word.strip().replace("\N{MINUS SIGN}", "-")
+        key = f"line {self.place}: {key or self.written}"
+        if len(word) > 40 or not _NUMBER.fullmatch(word) or not math.isfinite(float(word) * scale):
+            cure = "write decimals with a point" if re.search(r"\d,\d", word) else "correct it"
+            raise DeviceError(f"{key} has {shown(word)} where a number belongs; {cure}")
+        value = tidy(float(word) * scale)
+        return within.read(key, value) if within else value
+
+
 def _places(lines: Sequence[int]) -> str:
     numbers = [str(line) for line in sorted({*lines})]
     return f"line{'s' * (len(numbers) > 1)} {listed(numbers)}"
@@ -59,16 +90,6 @@ def _places(lines: Sequence[int]) -> str:
 def listed(items: Sequence[str], separator: str = ", ") -> str:
     rest = [f"and {len(items) - _MOST_LISTED:,} more"] * (len(items) > _MOST_LISTED)
     return separator.join([*items[:_MOST_LISTED], *rest])
-
-
-def read_number(key: str, word: str, scale: float = 1.0, within: Quantity | None = None) -> float:
-    """The number in ddhet's unit, which is `scale` times the file's."""
-    word = word.strip().replace("\N{MINUS SIGN}", "-")
-    if len(word) > 40 or not _NUMBER.fullmatch(word) or not math.isfinite(float(word) * scale):
-        cure = "write decimals with a point" if re.search(r"\d,\d", word) else "correct it"
-        raise DeviceError(f"{key} has {shown(word)} where a number belongs; {cure}")
-    value = tidy(float(word) * scale)
-    return within.read(key, value) if within else value
 
 
 def tidy(number: float) -> float:

@@ -8,9 +8,9 @@ from xml.parsers import expat
 from ddhet.device.defects import Defect
 from ddhet.device.quantities import QUANTITIES, Quantity
 from ddhet.device.schema import Table
-from ddhet.device.spelling import located, shown
+from ddhet.device.spelling import shown
 from ddhet.errors import DeviceError
-from ddhet.readers.foreign import Remarks, distinct_names, read_number, root_law, tidy
+from ddhet.readers.foreign import Entry, Remarks, distinct_names, root_law, tidy
 
 _ELECTRIC = {
     "permittivity": "Dielectric", "bandgap": "Eg", "affinity": "Affinity", "nc": "Nc", "nv": "Nv",
@@ -24,17 +24,13 @@ _MAX_DEPTH = 20
 
 
 @dataclass
-class _Element:
+class _Element(Entry):
     """Its children are taken one by one, so that none is left over unnoticed."""
 
     tag: str
-    place: int
     attributes: dict[str, str]
     text: str = ""
     children: list["_Element"] = field(default_factory=list)
-
-    def error(self, fault: str) -> DeviceError:
-        return DeviceError(f"line {self.place}: {shown(f'<{self.tag}>')} {fault}")
 
     def take_all(self, pattern: str) -> list["_Element"]:
         matches = re.compile(pattern, re.IGNORECASE).fullmatch
@@ -49,22 +45,21 @@ class _Element:
 
     def number(self, within: Quantity, attribute: str = "", scale: float = 1.0) -> float:
         word = self.attributes.get(attribute, "") if attribute else self.text
-        with located(f"line {self.place}"):
-            return read_number(attribute or self.tag, word, scale, within)
+        return self.read(word, scale, within, attribute or self.tag)
 
     def check_count(self, attribute: str, count: int) -> None:
         if attribute in self.attributes and self.number(_POSITIVE, attribute) != count:
             stated = self.attributes[attribute]
             raise self.error(f"says {attribute}={shown(stated)}, but holds {count}; correct it")
 
-    def finish(self, remarks: Remarks) -> None:
+    def finish(self) -> None:
         for child in self.children:
             tag = child.tag.casefold()
             if tag.startswith("refractive"):
-                remarks.note("refractive indices are left out", child.place)
+                child.note("refractive indices are left out")
             elif not (_NO_PHYSICS.fullmatch(tag) or child.is_off()):
-                unknown = f"the unknown element {shown(f'<{child.tag}>')}"
-                remarks.unsupported(_FEATURES.get(tag, unknown), child.place)
+                unknown = f"the unknown element {shown(child.written)}"
+                child.unsupported(_FEATURES.get(tag, unknown))
 
     def is_off(self) -> bool:
         if "exist" in self.attributes:
@@ -77,7 +72,7 @@ def looks_like_wxamps(text: str) -> bool:
 
 
 def translate_wxamps(text: str, remarks: Remarks) -> Table:
-    device = _parsed(text)
+    device = _parsed(text, remarks)
     materials = device.take_all("Material")
     if device.tag.casefold() != "device" or not materials:
         raise device.error("is not a wxAMPS <Device> with a <Material> in it")
@@ -88,19 +83,19 @@ def translate_wxamps(text: str, remarks: Remarks) -> Table:
         "There is no tunnelling, and absorption is interpolated in its logarithm"
     )
     names = distinct_names([material.attributes.get("name", "") for material in materials])
-    layers = [_layer(x, name, remarks) for x, name in zip(materials, names, strict=True)]
-    device.finish(remarks)
+    layers = [_layer(x, name) for x, name in zip(materials, names, strict=True)]
+    device.finish()
     remarks.refuse_unsupported()
     return {"layer": layers, "light": {"spectrum": "AM1.5G", "side": "left"}}
 
 
-def _parsed(text: str) -> _Element:
-    parser, root = expat.ParserCreate(), _Element("", 0, {})
+def _parsed(text: str, remarks: Remarks) -> _Element:
+    parser, root = expat.ParserCreate(), _Element("", 0, remarks, "", {})
     open_elements = [root]
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         folded = {key.casefold(): value for key, value in attributes.items()}
-        element = _Element(tag, parser.CurrentLineNumber, folded)
+        element = _Element(f"<{tag}>", parser.CurrentLineNumber, remarks, tag, folded)
         if len(open_elements) > _MAX_DEPTH:
             raise element.error("is nested more deeply than anything in a wxAMPS file")
         open_elements[-1].children.append(element)
@@ -126,7 +121,7 @@ def _parsed(text: str) -> _Element:
     return root.children[0]
 
 
-def _layer(material: _Element, name: str, remarks: Remarks) -> Table:
+def _layer(material: _Element, name: str) -> Table:
     electric, defects = material.require("Electric"), material.require("Defect")
     table: Table = {"name": name, "radiative": 0.0}
     table["thickness"] = material.number(QUANTITIES["thickness"], "thickness")
@@ -136,15 +131,15 @@ def _layer(material: _Element, name: str, remarks: Remarks) -> Table:
     listed = defects.take_all(r"(Donor|Acceptor|Neutral)(Like)?\w*")
     if all(child.is_off() or child.tag.casefold() in _FEATURES for child in defects.children):
         defects.check_count("number", len(listed))
-    table["defect"] = [_defect(element, remarks) for element in listed]
+    table["defect"] = [_defect(element) for element in listed]
     optical = material.require("Optical")
-    table["absorption"] = _absorption(optical, table["bandgap"], remarks)
+    table["absorption"] = _absorption(optical, table["bandgap"])
     for element in (electric, defects, optical, material):
-        element.finish(remarks)
+        element.finish()
     return table
 
 
-def _defect(element: _Element, remarks: Remarks) -> Table:
+def _defect(element: _Element) -> Table:
     """wxAMPS counts every level down from Ec. A Gaussian's width is its standard deviation."""
     kind, shape = (element.require(tag).number(_POSITIVE) for tag in ("type", "distribution"))
     if not {kind, shape} <= {0, 1, 2}:
@@ -152,7 +147,7 @@ def _defect(element: _Element, remarks: Remarks) -> Table:
     limits = Defect._QUANTITIES
     table: Table = {key: element.require(tag).number(limits[key]) for key, tag in _DEFECT.items()}
     table |= {"type": ("acceptor", "donor", "neutral")[int(kind)], "reference": "conduction"}
-    remarks.note(
+    element.remarks.note(
         "defect levels, acceptors too, are counted down from Ec, and a Gaussian's width is its "
         "standard deviation; the results have not been compared with wxAMPS's own"
     )
@@ -160,11 +155,11 @@ def _defect(element: _Element, remarks: Remarks) -> Table:
         name, scale = ("uniform", 1) if shape == 1 else ("gaussian", math.sqrt(2))
         table |= {"distribution": name, "width": width.number(limits["width"], scale=scale)}
     element.take_all("width")
-    element.finish(remarks)
+    element.finish()
     return table
 
 
-def _absorption(optical: _Element, bandgap: float, remarks: Remarks) -> object:
+def _absorption(optical: _Element, bandgap: float) -> object:
     a, b = (sum(x.number(_POSITIVE) for x in optical.take_all(tag)) for tag in ("A", "B"))
     rows: dict[float, float] = {}
     for alpha in optical.take_all("alpha"):
@@ -174,16 +169,15 @@ def _absorption(optical: _Element, bandgap: float, remarks: Remarks) -> object:
             value = row.number(_POSITIVE, scale=0.01)
             if rows.setdefault(row.number(Quantity("nm", 1, 1e7), "nm"), value) != value:
                 raise row.error("repeats a wavelength with another value; keep one")
-        alpha.finish(remarks)
+        alpha.finish()
     if any(rows.values()):
         if a or b:
-            remarks.note("the table of absorption is taken, not A and B", optical.place)
+            optical.note("the table of absorption is taken, not A and B")
         return {"wavelength": sorted(rows), "alpha": [rows[key] for key in sorted(rows)]}
     if not (a or b):
         return "none"
-    remarks.note(
+    optical.note(
         "absorption is taken as (A + B/E) sqrt(E - Eg) in cm^-1, which has not been compared "
-        "with wxAMPS",
-        optical.place,
+        "with wxAMPS"
     )
     return root_law(a, b, bandgap)

@@ -30,10 +30,9 @@ def absorption(section: Section, slab: Slab, bandgap: Profile) -> Table:
     if slab.composition in (0, 1):  # the other material's lines may hold anything
         return {"absorption": blocks[int(slab.composition)].read(slab, gaps[0])}
     pure, alloy = (block.read(slab, gap) for block, gap in zip(blocks, gaps, strict=True))
-    section.remarks.note(
+    section.note(
         "the absorption of a mixture is interpolated in ddhet's way, which has not been "
-        "compared with SCAPS's",
-        section.place,
+        "compared with SCAPS's"
     )
     return {"absorption": pure, "alloy_absorption": alloy}
 
@@ -45,11 +44,10 @@ class _Block:
         self._section, self._material, pure = section, material, _PURE[material]
         self._kinds = section.take_all(rf"absorption ?model {pure}|absorption {pure}, model")
         self._models = section.take_all(rf"absorption model {material}, (model|value of .*)")
-        self._rest = Section(section.title, section.place, section.remarks)
         prefix = f"({pure}, )?" if material == "A" else f"{pure}, "
         self._keys = {"file": rf"absorption ?file {pure}|absorption {pure}, file"}
         self._keys |= {name: prefix + name for name in ("A", "B")}
-        self._rest.lines = section.take_all("|".join(self._keys.values()))
+        self._rest = section.take_part("|".join(self._keys.values()))
 
     def read(self, slab: Slab, bandgap: float) -> Any:
         if not self._kinds:
@@ -72,21 +70,20 @@ class _Block:
             raise self._models[0].error("has no line 'from model' before it; add that")
         else:
             a, b = (self._rest.require(name, self._keys[name]) for name in ("A", "B"))
-            self._rest.check_unit(a, "/(m*sqrt(eV))")
-            self._rest.check_unit(b, "sqrt(eV)/m")
+            a.check_unit("/(m*sqrt(eV))")
+            b.check_unit("sqrt(eV)/m")
             law = root_law(a.number(0.01, _POSITIVE), b.number(0.01, _POSITIVE), bandgap)
         if law["b"] > 1e-6 * law["a"]:
-            self._section.remarks.note(
+            kind.note(
                 "the second term of the square-root law is taken as b (Eg/E) sqrt(E/Eg - 1), "
-                "which has not been compared with SCAPS",
-                kind.place,
+                "which has not been compared with SCAPS"
             )
         if not (law["a"] or law["b"]):
             return "none"
         return {key: value for key, value in law.items() if value}
 
     def _from_models(self) -> dict[str, float]:
-        law, remarks = {"a": 0.0, "b": 0.0}, self._section.remarks
+        law = {"a": 0.0, "b": 0.0}
         for model, values in self._sub_models():
             name = " ".join(model.text.split()).casefold()
             if name.startswith("sqrt(hv-eg)"):
@@ -94,13 +91,12 @@ class _Block:
                 law |= {"a": tidy(law["a"] + a), "b": tidy(law["b"] + b)}
             elif name == "sub bandgap tail":
                 (law["tail"],) = parameters(model, values, 1)
-                remarks.note(
+                model.note(
                     "the sub-bandgap tail is taken as an Urbach tail with this energy in eV; "
-                    "SCAPS's own formula may differ",
-                    model.place,
+                    "SCAPS's own formula may differ"
                 )
             else:
-                remarks.unsupported(f"the absorption model {shown(model.text)}", model.place)
+                model.unsupported(f"the absorption model {shown(model.text)}")
         return law
 
     def _sub_models(self) -> list[tuple[Line, list[Line]]]:
@@ -112,16 +108,13 @@ class _Block:
                 found[-1][1].append(line)
             else:
                 raise line.error("follows no line that names its model; add that")
-        if not found and any(re.match(r"0*\.?0*[1-9]", x.text) for x in self._legacy()):
-            self._section.remarks.note(
+        legacy = self._rest.take_all(self._keys["A"])
+        if not found and any(re.match(r"0*\.?0*[1-9]", x.text) for x in legacy):
+            self._kinds[-1].note(
                 "the list of absorption models is empty, so the layer is transparent, though the "
-                "line for older versions says otherwise",
-                self._kinds[-1].place,
+                "line for older versions says otherwise"
             )
         return found
-
-    def _legacy(self) -> list[Line]:
-        return self._rest.take_all(self._keys["A"])
 
 
 def _extrapolated(table: Table) -> Table:

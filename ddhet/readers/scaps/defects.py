@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from ddhet.device.constants import BOLTZMANN
@@ -43,22 +43,22 @@ def bulk_defect(section: Section, slab: Slab, faces: Faces, spread: Spread) -> T
     count = len(_CHARGES[kind].split())
     charges = section.take("leveltype")
     if charges and charges.phrase not in (kind, _CHARGES[kind]):
-        section.remarks.note("leveltype disagrees with type, which is taken", charges.place)
+        charges.note("leveltype disagrees with type, which is taken")
     degeneracy = section.take("degeneracy", "degeneracy factors equal one")
     if count > 1 and not degeneracy:
-        section.remarks.unsupported("degeneracy factors other than one", section.place)
+        section.unsupported("degeneracy factors other than one")
     table: Table = {"type": kind}
     table["reference"] = _reference(section, _BULK_REFERENCES)
     table["energy"] = _per_level(section, "Et", count)
     table |= {key: _per_level(section, key, count) for key in ("sigma_n", "sigma_p")}
     for band in _distribution(section, table, spread):
         if faces[0]["bandgap"] != faces[1]["bandgap"]:
-            section.remarks.note("this tail is placed by the gap at the left face", section.place)
+            section.note("this tail is placed by the gap at the left face")
         _refer_to(band, table, [faces[0]] * 2, spread.temperature)
     line = section.require("Nt", r"Nt ?\((uniform|x|y)\)")
     total = _states_per_unit(line, table)
     field = Field("/m^3", 1e-6 * total, _LIMITS["density"], total)
-    table["density"] = slab.read(section, line, field, "/m^3.eV")
+    table["density"] = slab.read(line, field, "/m^3.eV")
     section.take_all("profile|Lkar|Nleft|Nright")  # rounded copies, for older versions
     section.finish()
     return table
@@ -76,19 +76,18 @@ def interface_defect(section: Section, faces: Faces, spread: Spread) -> Table | 
     for band in _distribution(section, table, spread):
         _refer_to(band, table, faces, spread.temperature)
     line = section.require("N")
-    section.check_unit(line, "/m^2", "/m^2.eV")
+    line.check_unit("/m^2", "/m^2.eV")
     scale = 1e-4 * _states_per_unit(line, table)
     table["density"] = line.number(scale, InterfaceDefect._QUANTITIES["density"])
     section.finish()
     return table
 
 
-def _kind(section: Section, known: Sequence[str] | dict[str, str]) -> str | None:
+def _kind(section: Section, known: Collection[str]) -> str | None:
     line = section.require("type")
     if (kind := line.phrase.removeprefix("single ")) in known:
         return kind
-    section.remarks.unsupported(f"defects of type {shown(line.phrase)}", line.place)
-    section.discard()
+    line.unsupported(f"defects of type {shown(line.phrase)}")
     return None
 
 
@@ -99,7 +98,7 @@ def _reference(section: Section, codes: dict[int, str]) -> str:
 def _per_level(section: Section, key: str, count: int) -> float | list[float]:
     """An energy or a cross-section, with a value for each of the defect's levels."""
     line = section.require(key)
-    section.check_unit(line, "eV" if key == "Et" else "m^2")
+    line.check_unit("eV" if key == "Et" else "m^2")
     if len(line.words) != count:
         raise line.error(f"must hold {count} number{'s' * (count > 1)}, one for each level")
     if key == "Et":
@@ -124,7 +123,7 @@ def _distribution(section: Section, table: Table, spread: Spread) -> list[str]:
         shape = "tail" if band in ("conduction", "valence") else None
     if shape is None:
         feature = f"the energy distribution {shown(line.phrase)}, other than as a single level"
-        section.remarks.unsupported(feature, line.place)
+        line.unsupported(feature)
     if shape in (None, "single"):
         section.take_all("Ekar")
         return []
@@ -133,10 +132,9 @@ def _distribution(section: Section, table: Table, spread: Spread) -> list[str]:
     if shape != "tail":  # ddhet follows a tail much further, so it needs more than SCAPS's count
         table["levels"] = spread.levels.number(within=_LIMITS["levels"]) if spread.levels else 7
         count = f"{table['levels']:g} levels"
-    section.remarks.note(
+    line.note(
         f"a {shape} distribution is taken as {_FORMULAS[str(shape)]}, in {count}, and its density "
-        "as the total unless its unit is per eV; this has not been compared with SCAPS",
-        line.place,
+        "as the total unless its unit is per eV; this has not been compared with SCAPS"
     )
     return [band] if shape == "tail" and not table["reference"].startswith(band) else []
 
@@ -147,9 +145,7 @@ def _states_per_unit(line: Line, table: Table) -> float:
         return 1.0
     if "width" not in table:
         raise line.error("is per eV, but the defect has a single level; give the total density")
-    return float(
-        table["width"] * (math.sqrt(math.pi) if table["distribution"] == "gaussian" else 1)
-    )
+    return table["width"] * (math.sqrt(math.pi) if table["distribution"] == "gaussian" else 1)
 
 
 def _refer_to(band: str, table: Table, faces: Faces, temperature: float) -> None:

@@ -12,7 +12,7 @@ from ddhet.readers.finder import Finder
 from ddhet.readers.foreign import Remarks, listed
 from ddhet.readers.scaps.lines import Line
 
-DEFAULT_SPECTRUM = "AM1_5G 1 sun.spe"
+_DEFAULT_SPECTRUM = "AM1_5G 1 sun.spe"
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,9 @@ class Files:
         path = self._finder(subfolder).look(name)
         return str(path.absolute()) if path else Missing(name, line.place, subfolder)
 
+    def default_spectrum(self) -> str | Missing:
+        return self.find(Line("", 1, self._remarks, "", _DEFAULT_SPECTRUM), "spectrum")
+
     def need(self, line: Line, subfolder: str, name: str | None = None) -> Path | None:
         """A file to be read at once. If there is none, `settle` says so."""
         found = self.find(line, subfolder, name)
@@ -53,11 +56,12 @@ class Files:
         light = top.get("light") or {}
         spectrum = light.get("spectrum")
         lit = bool(light) and light.get("suns") not in (0, "0")
-        if isinstance(spectrum, Missing) and _is_default(spectrum.name):
+        name = PureWindowsPath(spectrum.name).name if isinstance(spectrum, Missing) else ""
+        if name.casefold() == _DEFAULT_SPECTRUM.casefold():
             light["spectrum"] = "AM1.5G"
             if lit:
                 self._remarks.note(
-                    f"there is no {DEFAULT_SPECTRUM!r} in {self._places('spectrum')}, so ASTM "
+                    f"there is no {_DEFAULT_SPECTRUM!r} in {self._places('spectrum')}, so ASTM "
                     "G173 stands in for it and Jsc will differ a little from SCAPS's; name its "
                     "folder with --data"
                 )
@@ -95,10 +99,6 @@ class Files:
         above = beside / ".." if beside.name in ("", "..") else beside.parent
         places = [beside, _within(beside, subfolder), _within(above, subfolder)]
         return Finder(places + [x for other in others for x in (other, _within(other, subfolder))])
-
-
-def _is_default(name: str) -> bool:
-    return PureWindowsPath(name).name.casefold() == DEFAULT_SPECTRUM.casefold()
 
 
 def _within(folder: Path, name: str) -> Path:

@@ -37,17 +37,16 @@ def contact(
         for key, written in (("velocity_n", "Sn"), ("velocity_p", "Sp"))
     }
     section.take_all("recalculate")  # for batches only
-    if not section.flag("flatband"):
+    if not ((flat := section.take("flatband")) and flat.code((0, 1))):
         work_function = section.quantity("Fi_m", "eV", 1, QUANTITIES["work_function"])
         return table | {"work_function": work_function}
     section.take_all("Fi_m")
     if any(defect["type"] != "neutral" for defect in layer.table["defect"]):
         if counts_defects and not counts_defects.code((0, 1)):
             return table | {"barrier_n": _neutral_barrier(layer.faces[side], temperature)}
-        section.remarks.note(
+        section.note(
             "the flat band counts the charge in the layer's defects, which has not been compared "
-            "with SCAPS",
-            section.place,
+            "with SCAPS"
         )
     return table
 

@@ -39,11 +39,11 @@ def layer(section: Section, name: str, files: Files, spread: Spread) -> ReadLaye
     slab = Slab(section, files)
     lines = {key: section.require(written) for key, (written, *_) in _PROPERTIES.items()}
     values = {
-        key: slab.read(section, lines[key], Field(unit, scale, QUANTITIES[key]))
+        key: slab.read(lines[key], Field(unit, scale, QUANTITIES[key]))
         for key, (_, unit, scale) in _PROPERTIES.items()
     }
     donors, acceptors = (
-        slab.read(section, section.require(key, rf"{key} ?(\((uniform|x|y)\))?"), _DOPANTS)
+        slab.read(section.require(key, rf"{key} ?(\((uniform|x|y)\))?"), _DOPANTS)
         for key in ("Nd", "Na")
     )
     values["doping"] = slab.difference(donors, acceptors)

@@ -12,8 +12,8 @@ from ddhet.device.spelling import located, shown
 from ddhet.readers.foreign import tidy
 from ddhet.readers.optical_files import read_reflection_file
 from ddhet.readers.scaps.absorption import parameters
-from ddhet.readers.scaps.files import DEFAULT_SPECTRUM, Files
-from ddhet.readers.scaps.lines import Line, Section
+from ddhet.readers.scaps.files import Files
+from ddhet.readers.scaps.lines import Section
 
 _FRACTION = Quantity("", 0, 1)
 _WAVELENGTH = Quantity("nm", 0, 1e7)
@@ -50,8 +50,7 @@ def _reflection(section: Section, files: Files, far: bool) -> Any:
     named, value = section.take("filterfile", "filter ?file"), section.take("filter value")
     result: Any = 0.0
     if constant.code((0, 1)) if constant else not named:
-        if not value:
-            raise section.missing("filter value")
+        value = value or section.require("filter value")
         result = reflected(value.number(within=_FRACTION))
     elif not named:
         raise section.missing("filterfile")
@@ -60,14 +59,8 @@ def _reflection(section: Section, files: Files, far: bool) -> Any:
             result = read_reflection_file(path, ["nm", "%"])  # whichever it is headed as
         result["values"] = [*map(reflected, result["values"])]
     if far and result and mode.phrase == "transmission":
-        section.remarks.note(
-            "the far contact is taken to reflect all that its filter does not transmit", mode.place
-        )
+        mode.note("the far contact is taken to reflect all that its filter does not transmit")
     return result
-
-
-def default_source(files: Files) -> Table:
-    return {"spectrum": files.find(Line(1, "", "", DEFAULT_SPECTRUM), "spectrum")}
 
 
 def illumination(actions: Section, optical: Table, thickness: float, files: Files) -> Table:
@@ -75,8 +68,7 @@ def illumination(actions: Section, optical: Table, thickness: float, files: File
     dark = actions.require("dark").code((0, 1))
     chosen = actions.take_all(r"(incident illumination|generation G\(x\)) specified")
     spectrum = actions.take("incident spectrum from file")
-    generation = Section(actions.title, actions.place, actions.remarks)
-    generation.lines = actions.take_all(r"generation (model.*|.*from (model|file)|file)")
+    generation = actions.take_part(r"generation (model.*|.*from (model|file)|file)")
     cut_offs = _cut_offs(actions)
     by_generation = chosen[-1].key.startswith("generation") if chosen else not spectrum
     if by_generation and (chosen or generation.lines):
@@ -86,9 +78,8 @@ def illumination(actions: Section, optical: Table, thickness: float, files: File
     elif spectrum:
         light = optical | {"spectrum": files.find(spectrum, "spectrum")} | cut_offs
     elif models := actions.take_all("(incident )?spectrum (from )?model.*"):
-        feature = "a spectrum from a model, other than as the default spectrum"
-        actions.remarks.unsupported(feature, models[0].place)
-        light = optical | default_source(files) | cut_offs
+        models[0].unsupported("a spectrum from a model, other than as the default spectrum")
+        light = optical | {"spectrum": files.default_spectrum()} | cut_offs
     else:
         raise actions.missing("incident spectrum from file")
     suns = _attenuation(actions, "generation" in light) * (not dark)
@@ -117,14 +108,13 @@ def _attenuation(actions: Section, by_generation: bool) -> float:
         factor = transmission if transmission > 0.01 else factor
     elif 1 in (factor, transmission):
         factor *= transmission
-        actions.remarks.note(
-            f"neutral density and transmission disagree; the light is taken times {factor:g}",
-            density.place,
+        density.note(
+            f"neutral density and transmission disagree; the light is taken times {factor:g}"
         )
     else:
         raise density.error(f"contradicts the transmission on line {lines[0].place}; correct one")
     if by_generation and factor != 1:
-        actions.remarks.note("the neutral density is taken to act on G(x) too", density.place)
+        density.note("the neutral density is taken to act on G(x) too")
     return tidy(factor)
 
 
@@ -139,18 +129,17 @@ def _generation(section: Section, thickness: float, files: Files, side: str) -> 
         rate = tidy(flux / (thickness * MICROMETRE))
         return {"generation": {"x": [0.0, thickness], "values": [rate, rate]}}
     if name != "rectangular g(x) exponential tails":
-        section.remarks.unsupported(f"the generation model {shown(model.text)}", model.place)
+        model.unsupported(f"the generation model {shown(model.text)}")
         return {"spectrum": "none"}
     flux, centre, width, decay = parameters(model, values, 4)
     if width + decay == 0:
         raise model.error("has no width and no decay length; give one of them")
     beyond = max(width / 2 - centre, centre + width / 2 - thickness) > 0.005 * width
     if beyond or decay > 0.0025 * width or side == "right":
-        section.remarks.note(
+        model.note(
             "G(x) is placed from the left contact, and scaled so that the rectangle and its whole "
             "tails hold the flux; only a sharp one inside a cell lit from the left has been "
-            "compared with SCAPS",
-            model.place,
+            "compared with SCAPS"
         )
     return {"generation": _rectangle(flux, centre, width, decay, thickness)}
 

@@ -3,29 +3,25 @@
 import difflib
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ddhet.device.quantities import Quantity
-from ddhet.device.spelling import located, shown
+from ddhet.device.spelling import shown
 from ddhet.errors import DeviceError
-from ddhet.readers.foreign import Remarks, read_number
+from ddhet.readers.foreign import Entry, Remarks
 
+SAVE_AGAIN = "the file is cut short or damaged, so save it again from SCAPS"
 _COMMENT = (">", "#", "//", ";")  # SCAPS writes the first; people add the others
 _AFTER_VALUE = re.compile(r"[\[(;>#]")
 _SWITCH = re.compile(r"(?P<tunnelling>.*tunn?ell?ing)|.*metastab")
 
 
-@dataclass(frozen=True)
-class Line:
+@dataclass
+class Line(Entry):
     """`key` is in lower case with single blanks. A line without a colon has no `value`."""
 
-    place: int
-    written: str
     key: str
     value: str | None
-
-    def error(self, fault: str) -> DeviceError:
-        return DeviceError(f"line {self.place}: {shown(self.written)} {fault}")
 
     @property
     def text(self) -> str:
@@ -46,10 +42,6 @@ class Line:
         found = re.search(r"\[([^][]*)\]", self.text)
         return _bare(found[1]) if found else None
 
-    def read(self, word: str, scale: float = 1.0, within: Quantity | None = None) -> float:
-        with located(f"line {self.place}"):
-            return read_number(self.written, word, scale, within)
-
     def number(self, scale: float = 1.0, within: Quantity | None = None, unit: str = "") -> float:
         """The one number of the line, which the action list follows with a bare `unit`."""
         words = self.words
@@ -62,31 +54,36 @@ class Line:
             raise self.error(f"is {number:g}; give one of {', '.join(map(str, choices))}")
         return int(number)
 
+    def check_unit(self, *units: str) -> None:
+        """SCAPS's units are fixed, so another one is a mistake, and a missing one may be a cut."""
+        if self.unit is None:
+            self.note("the unit is missing, so SCAPS's own is taken")
+        elif self.unit not in map(_bare, units):
+            raise self.error(f"must be in [{units[0]}], as SCAPS writes it; convert the value")
+
 
 def _bare(unit: str) -> str:
     return re.sub(r"[\s.^*]", "", unit).removeprefix("1").casefold()
 
 
-def lines_of(numbered: Sequence[tuple[int, str]]) -> Iterator[Line]:
+def lines_of(numbered: Sequence[tuple[int, str]], remarks: Remarks) -> Iterator[Line]:
     for place, text in numbered:
         if (text := text.strip()) and not text.startswith(_COMMENT):
-            before, colon, value = text.partition(":")
+            before, colon, rest = text.partition(":")
             written = " ".join(before.split())
-            yield Line(place, written, written.casefold(), value.strip() if colon else None)
+            yield Line(written, place, remarks, written.casefold(), rest.strip() if colon else None)
 
 
-class Section:
+@dataclass
+class Section(Entry):
     """Lines that are taken one by one, so that none is left over unnoticed.
 
     Attributes:
-        place: The line that opens it.
         defects: The sections of a layer's or an interface's defects.
     """
 
-    def __init__(self, title: str, place: int, remarks: Remarks) -> None:
-        self.title, self.place, self.remarks = title, place, remarks
-        self.lines: list[Line] = []
-        self.defects: list[Section] = []
+    lines: list[Line] = field(default_factory=list)
+    defects: list["Section"] = field(default_factory=list)
 
     def take_all(self, pattern: str) -> list[Line]:
         """The lines whose key matches a regular expression, in order."""
@@ -94,6 +91,10 @@ class Section:
         taken = [line for line in self.lines if matches(line.key)]
         self.lines = [line for line in self.lines if not matches(line.key)]
         return taken
+
+    def take_part(self, pattern: str) -> "Section":
+        """Those lines as a section of their own, in which any may be left over."""
+        return Section(self.written, self.place, self.remarks, self.take_all(pattern))
 
     def take(self, key: str, pattern: str | None = None) -> Line | None:
         found = self.take_all(pattern or re.escape(key))
@@ -110,39 +111,17 @@ class Section:
     def missing(self, key: str) -> DeviceError:
         # One of the same length may be a sister, as mu_p is of mu_n.
         others = {x.key: x for x in self.lines if len(x.key) != len(key) and "(" not in x.key}
+        cure = SAVE_AGAIN
         if alike := difflib.get_close_matches(key.casefold(), others, n=1, cutoff=0.8):
-            place = others[alike[0]].place
-            return DeviceError(
-                f"line {self.place}: the {self.title} has no line {key!r}; "
-                f"add it, or correct line {place} if that is meant"
-            )
-        return DeviceError(
-            f"line {self.place}: the {self.title} has no line {key!r}; "
-            "the file is cut short or damaged, so save it again from SCAPS"
-        )
-
-    def flag(self, key: str) -> bool:
-        """A switch that is off unless it is stated."""
-        line = self.take(key)
-        return bool(line and line.code((0, 1)))
+            cure = f"add it, or correct line {others[alike[0]].place} if that is meant"
+        return DeviceError(f"line {self.place}: the {self.written} has no line {key!r}; {cure}")
 
     def quantity(
         self, key: str, unit: str, scale: float = 1.0, within: Quantity | None = None
     ) -> float:
         line = self.require(key)
-        self.check_unit(line, unit)
+        line.check_unit(unit)
         return line.number(scale, within)
-
-    def check_unit(self, line: Line, *units: str) -> None:
-        """SCAPS's units are fixed, so another one is a mistake, and a missing one may be a cut."""
-        if line.unit is None:
-            self.remarks.note("the unit is missing, so SCAPS's own is taken", line.place)
-        elif line.unit not in map(_bare, units):
-            raise line.error(f"must be in [{units[0]}], as SCAPS writes it; convert the value")
-
-    def discard(self) -> None:
-        """Leave out the whole of something that was reported as unsupported."""
-        self.lines.clear()
 
     def finish(self) -> None:
         """Report the lines that nobody took."""
@@ -150,8 +129,7 @@ class Section:
         for line in self.lines:
             switch = _SWITCH.match(line.key)
             if not (switch and line.phrase == "0"):
-                self.remarks.unsupported(feature_name(line), line.place)
-        self.discard()
+                line.unsupported(feature_name(line))
 
 
 def feature_name(line: Line) -> str:

@@ -35,16 +35,19 @@ class Field(NamedTuple):
     within: Quantity
     total: float = 1.0  # the part of `scale` that is no change of unit
 
+    def read(self, line: Line, word: str) -> float:
+        return line.read(word, self.scale, self.within)
+
 
 class Slab:
     """Reads the profiles of one layer, which depend on its thickness and composition."""
 
     def __init__(self, section: Section, files: Files) -> None:
-        self.remarks, self.files = section.remarks, files
+        self.files = files
         self.thickness = section.quantity("d", "m", 1e6, QUANTITIES["thickness"])
         self.composition: Profile = None
         line = section.require("composition grading")
-        self.composition = self.read(section, line, Field("-", 1, QUANTITIES["composition"]))
+        self.composition = self.read(line, Field("-", 1, QUANTITIES["composition"]))
 
     def at(self, profile: Profile, depths: Array) -> Array:
         if not isinstance(profile, dict):
@@ -69,17 +72,18 @@ class Slab:
         if first == 0:
             kept = ("x", "y", "law")
             return {k: v if k in kept else np.negative(v).tolist() for k, v in second.items()}
-        knots = [x for profile in (*graded, self.composition) for x in _knots(profile)]
+        tables = [profile for profile in (*graded, self.composition) if isinstance(profile, dict)]
+        knots = [x for table in tables for x in table.get("x", ())]
         even = np.linspace(0, self.thickness, _SAMPLES)
         depths = np.unique([tidy(x) for x in np.clip([*knots, *even], 0, self.thickness)])
         values = self.at(first, depths) - self.at(second, depths)
         return {"x": depths.tolist(), "values": [tidy(value) for value in values]}
 
-    def read(self, section: Section, line: Line, field: Field, *other_units: str) -> Profile:
-        section.check_unit(line, field.unit, *other_units)
+    def read(self, line: Line, field: Field, *other_units: str) -> Profile:
+        line.check_unit(field.unit, *other_units)
         words = re.sub(r"\[[^][]*\][^][]*$", "", line.text).split(maxsplit=9)
         if len(words) == 1 and line.unit is not None:  # from before SCAPS had gradings
-            return line.read(words[0], field.scale, field.within)
+            return field.read(line, words[0])
         if len(words) < 9 or not re.fullmatch(r"\d{1,3} [012]", " ".join(words[7:9])):
             raise line.error("must hold seven numbers and two codes, as SCAPS writes it")
         law, argument = int(words[7]), int(words[8])
@@ -88,16 +92,15 @@ class Slab:
         if self.composition is None and argument == _COMPOSITION:
             argument = _POSITION
         if law == _UNIFORM or argument == _NOTHING:
-            profile = line.read(words[0], field.scale, field.within)
+            profile = field.read(line, words[0])
         elif law == _FROM_FILE:
             return self._from_file(line, words, field, argument)
         else:
             profile = self._between(line, words, field, law, argument)
         if not self._agrees(profile, words, field):
-            self.remarks.note(
+            line.note(
                 "the first value disagrees with the sixth and seventh, which SCAPS derives from "
-                "it; the first is taken, as after an edit by hand",
-                line.place,
+                "it; the first is taken, as after an edit by hand"
             )
         return profile
 
@@ -105,26 +108,25 @@ class Slab:
         self, line: Line, words: list[str], field: Field, law: int, argument: int
     ) -> Profile:
         """A law between the first two values."""
-
-        def value(index: int) -> float:
-            return line.read(words[index], field.scale, field.within)
-
         if argument == _COMPOSITION and self.composition in (0, 1):
-            return value(int(self.composition))
+            return field.read(line, words[int(self.composition)])
         if law == _LINEAR:
-            return self._simplest(_pair(argument, value(0), value(1)))
+            return self._linear(argument, *(field.read(line, word) for word in words[:2]))
         if argument == _COMPOSITION:
             if not isinstance(self.composition, dict):
-                self.remarks.note(
+                line.note(
                     f"grading law {law} is unknown, so the value that SCAPS stored for this "
-                    "composition is taken (the sixth)",
-                    line.place,
+                    "composition is taken (the sixth)"
                 )
-                return value(5)
+                return field.read(line, words[5])
             if found := self._recognised(line, words, field):
                 return found
-        self.remarks.unsupported(f"grading law {law}, other than as a straight line", line.place)
-        return self._simplest(_pair(_POSITION, value(5), value(6)))
+        line.unsupported(f"grading law {law}, other than as a straight line")
+        return self._linear(_POSITION, *(field.read(line, word) for word in words[5:7]))
+
+    def _linear(self, argument: int, *ends: float) -> Profile:
+        keys = ("a", "b") if argument == _COMPOSITION else ("left", "right")
+        return self._simplest(dict(zip(keys, ends, strict=True)))
 
     def _recognised(self, line: Line, words: list[str], field: Field) -> Profile:
         """A law whose code is not on record, if the stored values at the faces single it out."""
@@ -135,10 +137,9 @@ class Slab:
         fitting = [name for name, law in laws.items() if self._agrees(law, words, field)]
         if len(fitting) != 1 or self._agrees({"a": a, "b": b}, words, field):
             return None
-        self.remarks.note(
+        line.note(
             f"grading law {words[7]} is taken as {fitting[0]}, which gives the values that SCAPS "
-            "stored for the faces",
-            line.place,
+            "stored for the faces"
         )
         return laws[fitting[0]]
 
@@ -147,7 +148,7 @@ class Slab:
             raise line.error("is graded by a file, but names none; add its name")
         path = self.files.need(line, "grading", words[9].strip())
         if path is None:  # which ends in an error, once all the missing files are known
-            return line.read(words[5], field.scale, field.within)
+            return field.read(line, words[5])
         with located(f"line {line.place}"):
             profile = read_grading_file(path, field.within, self.thickness)
             if argument == _COMPOSITION and "x" in profile:
@@ -157,10 +158,9 @@ class Slab:
             profile["values"] = [tidy(value * field.total) for value in profile["values"]]
             read_graded(line.written, profile, field.within)
         if not self._agrees(profile, words, field, tolerance=0.02):
-            self.remarks.note(
+            line.note(
                 f"{path.name} does not give the values that SCAPS stored for the layer's faces; "
-                "check that it is the same file, and its unit",
-                line.place,
+                "check that it is the same file, and its unit"
             )
         return self._simplest(profile)
 
@@ -188,14 +188,5 @@ def by_composition(profile: Profile) -> bool:
     return isinstance(profile, dict) and Grading(**profile).by_composition
 
 
-def _pair(argument: int, first: float, second: float) -> dict[str, float]:
-    keys = ("a", "b") if argument == _COMPOSITION else ("left", "right")
-    return dict(zip(keys, (first, second), strict=True))
-
-
 def _end(profile: Profile, key: str) -> float:
     return float(profile[key] if isinstance(profile, dict) else profile)
-
-
-def _knots(profile: Profile) -> list[float]:
-    return list(profile.get("x", ())) if isinstance(profile, dict) else []

@@ -1,13 +1,13 @@
 """The structure of a SCAPS file: the parts of a .scaps, and the sections of a definition."""
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from ddhet.device.limits import MAX_DEFECTS, MAX_LAYERS
 from ddhet.device.spelling import shown
 from ddhet.errors import DeviceError
 from ddhet.readers.foreign import Remarks
-from ddhet.readers.scaps.lines import Line, Section, feature_name, lines_of
+from ddhet.readers.scaps.lines import SAVE_AGAIN, Line, Section, feature_name, lines_of
 
 Numbered = list[tuple[int, str]]
 
@@ -30,11 +30,9 @@ _FOLLOWERS = {
     "working point": (),
 }
 _DEFECTS = {"srhrecombination": "layer", "interface recombination": "interface properties"}
-_CURE = "the file is cut short or damaged, so save it again from SCAPS"
 
 
-@dataclass
-class Definition:
+class Definition(NamedTuple):
     """A file's sections. A plain .def has no `actions`, and its `general` settings are empty."""
 
     version: tuple[int, ...] | None
@@ -58,7 +56,7 @@ def parse(text: str, remarks: Remarks) -> Definition:
         raise DeviceError(f"has more than {_MAX_LINES:,} lines, which no SCAPS definition has")
     parts = _parts(numbered, remarks)
     found = _sections(parts[_DEFINITION], remarks)
-    for line in lines_of(parts.get(_BATCH, [])):
+    for line in lines_of(parts.get(_BATCH, []), remarks):
         if line.key == "batch parameter 0":
             remarks.note("the batch is not run, only the cell as saved; see 'ddhet batch --help'")
     version = re.search(r"SCAPS (\d)\.(\d)", text[:200])
@@ -82,8 +80,8 @@ def _parts(numbered: Numbered, remarks: Remarks) -> dict[str, Numbered]:
     for place, text in numbered:
         mark = _MARK.fullmatch(" ".join(text.split()).casefold())
         if mark and name != (mark[2] if mark[1] == "end" else None):
-            lost = f"end of {name}" if name else f"begin of {mark[2]}"
-            raise DeviceError(f"line {place}: '>> {lost} file' should come before this; {_CURE}")
+            lost = f"'>> end of {name} file'" if name else f"'>> begin of {mark[2]} file'"
+            raise DeviceError(f"line {place}: {lost} should come before this; {SAVE_AGAIN}")
         if mark and mark[1] == "begin":
             if (name := mark[2]) in parts:
                 raise DeviceError(f"line {place}: the {name} begins a second time; keep one")
@@ -96,17 +94,17 @@ def _parts(numbered: Numbered, remarks: Remarks) -> dict[str, Numbered]:
         return {_DEFINITION: outside}
     last = numbered[-1][0]
     if name:
-        raise DeviceError(f"line {last}: the file ends inside its {name}; {_CURE}")
+        raise DeviceError(f"line {last}: the file ends inside its {name}; {SAVE_AGAIN}")
     if absent := [needed for needed in (_DEFINITION, _ACTIONS) if needed not in parts]:
-        raise DeviceError(f"line {last}: the file ends with no {absent[0]}; {_CURE}")
-    if line := next(lines_of(outside), None):
+        raise DeviceError(f"line {last}: the file ends with no {absent[0]}; {SAVE_AGAIN}")
+    if line := next(lines_of(outside, remarks), None):
         raise line.error("is outside every part of the file; remove it, or begin it with >")
     return parts
 
 
 def _plain(title: str, numbered: Numbered, remarks: Remarks) -> Section:
     section = Section(title, numbered[0][0], remarks)
-    for line in lines_of(numbered):
+    for line in lines_of(numbered, remarks):
         _add(section, line)
     return section
 
@@ -123,18 +121,18 @@ def _sections(numbered: Numbered, remarks: Remarks) -> dict[str, list[Section]]:
     section = Section("convergence", numbered[0][0], remarks)
     found["convergence"].append(section)
     keyword, stranger = "", None
-    for line in lines_of(numbered):
+    for line in lines_of(numbered, remarks):
         if not line.text and (line.key in _FOLLOWERS or line.key == "next") and line.key:
             if line.key not in _FOLLOWERS[keyword]:
                 raise _out_of_order(line, keyword, stranger)
             if line.key == keyword:
-                remarks.note("this is read as a further defect; SCAPS writes 'next'", line.place)
+                line.note("this is read as a further defect; SCAPS writes 'next'")
             keyword, stranger = keyword if line.key == "next" else line.key, None
             if keyword != "convergence":
-                section = _opened(keyword, line, found, remarks)
+                section = _opened(keyword, line, found)
         elif line.value is None and not line.key.startswith("degeneracy factors"):
             stranger = stranger or line
-            remarks.unsupported(feature_name(line), line.place)
+            line.unsupported(feature_name(line))
         elif not stranger or all(line.key != other.key for other in section.lines):
             _add(section, line)  # an unknown section's keys must not pass for those before it
     if not keyword and not looks_like_scaps("\n".join(text for _, text in numbered[:50])):
@@ -142,19 +140,19 @@ def _sections(numbered: Numbered, remarks: Remarks) -> dict[str, list[Section]]:
     if keyword != "working point":
         where = (stranger.place, "goes on") if stranger else (numbered[-1][0], "ends")
         raise DeviceError(
-            f"line {where[0]}: the definition {where[1]} with no 'working point'; {_CURE}"
+            f"line {where[0]}: the definition {where[1]} with no 'working point'; {SAVE_AGAIN}"
         )
     return found
 
 
-def _opened(keyword: str, line: Line, found: dict[str, list[Section]], remarks: Remarks) -> Section:
+def _opened(keyword: str, line: Line, found: dict[str, list[Section]]) -> Section:
     siblings, most = found[keyword], MAX_LAYERS
     if keyword in _DEFECTS:
         siblings, most = found[_DEFECTS[keyword]][-1].defects, MAX_DEFECTS
     title = "defect" if keyword in _DEFECTS else keyword.removesuffix(" properties")
     if len(siblings) == most:
         raise line.error(f"is past the limit of {most:,} {title}s")
-    siblings.append(Section(title, line.place, remarks))
+    siblings.append(Section(title, line.place, line.remarks))
     return siblings[-1]
 
 

@@ -61,7 +61,7 @@ def translate_scaps(text: str, files: Files, remarks: Remarks) -> Table:
         actions.take_all(_OTHER_MEASUREMENTS)
         actions.finish()
     else:
-        top["light"] = optical | light.default_source(files)
+        top["light"] = optical | {"spectrum": files.default_spectrum()}
     for section in (*found.contacts.values(), found.working_point):
         section.finish()
     _check_numerics(found, top)
@@ -75,12 +75,10 @@ def _resistances(section: Section) -> Table:
         ("Series resistance", "series_resistance", "Rs [Ohm.m2]"),
         ("Shunt conductance", "shunt_resistance", "Gsh [S/m2]"),
     ):
-        enabled, line = section.take(switch), section.take(written)
-        if line and not enabled:
-            raise section.missing(switch)
+        line = section.take(written)
+        enabled = section.require(switch) if line else section.take(switch)
         if enabled and enabled.code((0, 1)):
-            if not line:
-                raise section.missing(written)
+            line = line or section.require(written)
             if value := line.number(within=Quantity("", 0, 1e30)):
                 resistance = tidy(1e4 * (value if key == "series_resistance" else 1 / value))
                 with located(f"line {line.place}"):
@@ -114,7 +112,7 @@ def _sweep(actions: Section, reverse: bool) -> Table:
     if points > 1 and (abs(span / (points - 1) - step) < 1e-6 or not step):
         step = math.floor(span / (points - 1) * 1e9 + 1e-3) / 1e9  # down, to keep the last bias
     elif span:
-        actions.remarks.note("IV_points disagrees with IV_increment, which is taken", first.place)
+        first.note("IV_points disagrees with IV_increment, which is taken")
     if reverse:
         start, stop = -start, -stop
         actions.remarks.note(
@@ -131,22 +129,18 @@ def _sweep(actions: Section, reverse: bool) -> Table:
 
 def _check_numerics(found: Definition, top: Table) -> None:
     """Most of SCAPS's numerical settings mean nothing to ddhet; these few change the physics."""
-    remarks = found.numerics.remarks
     for section in (found.numerics, found.general):
         if (line := section.take("Shockley-Queisser limit")) and line.code((0, 1, 2)):
-            remarks.unsupported(
-                "the Shockley-Queisser limit on radiative recombination", line.place
-            )
+            line.unsupported("the Shockley-Queisser limit on radiative recombination")
     parts = (*top["layer"], *top["interface"])
     shapes = {defect.get("distribution") for part in parts for defect in part["defect"]}
     for shape, key, usual in (("gaussian", "gauss", 6), ("tail", "tail", 7)):
         lines = found.general.take_all(f"width of .*{key}.*")
         lines += found.numerics.take_all("width" + key)
         if shape in shapes and lines and (width := lines[0].number()) != usual:
-            remarks.note(
-                f"SCAPS cuts a {shape} distribution to {width:g} Ekar here, and ddhet does not",
-                lines[0].place,
+            lines[0].note(
+                f"SCAPS cuts a {shape} distribution to {width:g} Ekar here, and ddhet does not"
             )
     found.numerics.take_all(_NUMERICS)
     for line in found.numerics.lines:
-        remarks.note(f"the unknown numerical setting {shown(line.written)} is ignored", line.place)
+        line.note(f"the unknown numerical setting {shown(line.written)} is ignored")

@@ -23,6 +23,7 @@ from ddhet.readers.titles import folded, whole_unit
 from ddhet.readers.units import cure, has_only, not_understood, rounded
 
 _ALONG = re.compile(r"[xz]\b|depth|position|distance")
+_RELATIVE = r"(thickness|position)\s*:\s*relative"
 _GENERATION_WORDS = (
     r"g|(photo)?gen\w*|rate|total|optical|opt|profile|values?|carriers?|pairs|ehp|of|in|[xz]"
     r"|[numc]?m|s(ec)?"
@@ -69,23 +70,19 @@ def read_grading_file(
     with located(str(path)):
         table, axis, place = _with_places(path, columns, "^$")
         along, values = table.numbers(axis, place)
-        first, second, notes = (
-            folded(table.headers[axis]),
-            table.headers[place],
-            folded(table.notes),
-        )
+        first, second = table.headers[axis], table.headers[place]
+        notes, axis_name = folded(table.notes), folded(first)
         is_scaps = path.suffix.lower() == ".grd"
         values = values * _factor(second, quantity, is_scaps)
         if quantity.lowest < 0 and quantity.unit == "cm^-3":
             values = -np.abs(values) if re.match(r"n ?a\b|acceptor", folded(second)) else values
-        key = "y" if re.match(r"y\b(?!\W*\w?m\b)|composition", first) else "x"
-        if re.search(r"(thickness|position)\s*:\s*relative", notes) or re.match(r"x ?/ ?d", first):
+        key = "y" if re.match(r"y\b(?!\W*\w?m\b)|composition", axis_name) else "x"
+        if re.search(_RELATIVE, notes) or re.match(r"x ?/ ?d", axis_name):
             along = along * thickness
         elif key == "x":
-            along = _depths(table.headers[axis], along)
+            along = _depths(first, along)
             if not is_scaps:
-                _check_is_depth(table.headers[axis])
-                _check_span(table.headers[axis], along.max(), thickness)
+                _check_is_depth(first, along.max(), thickness)
         along, values = _in_order(along, values)
         once = np.append(True, (np.diff(along) > 0) | (np.diff(values) != 0))
         along, values = along[once], values[once]
@@ -113,16 +110,13 @@ def _generation_unit(header: str, is_scaps: bool) -> float | None:
     return unit
 
 
-def _check_is_depth(header: str) -> None:
+def _check_is_depth(header: str, deepest: float = 0, thickness: float = 0) -> None:
     text = folded(header)
     if text and not (re.search(rf"\b({_ALONG.pattern})", text) or units.length_unit(header)):
         raise DeviceError(
             f'the header {shown(header)} is not understood; head a depth "x (µm)", or a '
             f'grading\'s composition "y": {cure("x (µm)", "value")}'
         )
-
-
-def _check_span(header: str, deepest: float, thickness: float) -> None:
     if units.length_unit(header) is None and 0 < deepest < _LEAST_SPAN * thickness:
         raise DeviceError(
             f"the depths end at {deepest:g} in a layer of {thickness:g} µm, so they need their "

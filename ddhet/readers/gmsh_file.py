@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ddhet.device.limits import MAX_FILE_BYTES
 from ddhet.device.own_mesh import packed
 from ddhet.device.schema import Table
 from ddhet.device.spelling import located
 from ddhet.errors import DeviceError
 from ddhet.readers.finder import Finder
-from ddhet.readers.text import read_text
+from ddhet.readers.text import read_bytes, read_text
 
 _BINARY = re.compile(rb"\$MeshFormat\s+\S+ 1 ")
 # Gmsh lists the vertices of an element of any order first.
@@ -35,12 +34,7 @@ def read_own_mesh(geometry: Table, finder: Finder) -> None:
 def _parsed(path: Path) -> Any:
     import meshio.gmsh
 
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise DeviceError(f"cannot be read ({error.strerror}); check the path") from None
-    if len(data) > MAX_FILE_BYTES or not _BINARY.match(data):
+    if not _BINARY.match(data := read_bytes(path)):
         data = read_text(path).lstrip().encode() + b"\n"
     if b"$MeshFormat" not in data[:10_000]:
         raise DeviceError("is not a Gmsh mesh; make one with `gmsh -2 FILE.geo`")

@@ -103,9 +103,8 @@ def read_reflection_file(path: Path, columns: Headers = None) -> Table:
             values = values / 100
         if values.max() > 1 + _NOISE:
             raise DeviceError(f"a reflection of {values.max():.0%} is more than all; check it")
-        return _table(
-            wavelengths, {"values": (1 - values if passes else values).clip(0, 1)}, path.name
-        )
+        reflected = (1 - values if passes else values).clip(0, 1)
+        return _table(wavelengths, {"values": reflected}, path.name)
 
 
 def _headed(table: Columns, path: Path, columns: Headers) -> Columns:
@@ -141,9 +140,8 @@ def _optical_constants(table: Columns) -> Curves:
     roles: dict[str, list[int]] = {}
     for place in places:
         header = folded(table.headers[place])
-        role = next((role for role, words in _ROLES.items() if re.search(words, header)), "")
-        roles.setdefault(role, []).append(place)
-    roles.pop("", None)
+        if role := next((role for role, words in _ROLES.items() if re.search(words, header)), ""):
+            roles.setdefault(role, []).append(place)
     curves = {}
     for role, found in roles.items():
         # Each of n and k may follow wavelengths of its own.
@@ -173,10 +171,8 @@ def _absorption(curves: Curves, source: str) -> Table:
     if key != "n" and "n" in curves:
         own, n = _in_order(*curves["n"])
         wavelengths = np.union1d(rows, own[(own > rows[0]) & (own < rows[-1])])
-        columns = {
-            "n": np.interp(wavelengths, own, n),
-            key: interpolated(wavelengths, rows, values),
-        }
+        values = interpolated(wavelengths, rows, values)
+        columns = {"n": np.interp(wavelengths, own, n), key: values}
     table = _table(wavelengths, columns, source)
     Absorption(**table)  # so that a mistake is told with the file's name
     return table

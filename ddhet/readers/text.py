@@ -17,8 +17,7 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+def read_bytes(path: Path) -> bytes:
     try:
         if stat.S_ISDIR(path.stat().st_mode):
             raise DeviceError("this is a folder; name a file in it")
@@ -28,7 +27,12 @@ def read_text(path: Path) -> str:
         raise DeviceError(f"cannot be read ({error.strerror}); check the path") from None
     if len(data) > MAX_FILE_BYTES:
         raise DeviceError(f"is larger than the limit of {MAX_FILE_BYTES // 10**6} MB")
-    text = decoded(data, path).lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")
+    return data
+
+
+def read_text(path: Path) -> str:
+    """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
+    text = decoded(read_bytes(path), path).lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")
     if "\0" in text:
         raise DeviceError("is not a text file; save it as plain text, in UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")

@@ -1,7 +1,6 @@
 """Reading measured quantum efficiencies, and SCAPS's .qe files."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -65,7 +64,8 @@ def _in_nanometres(pair: Pair) -> Array:
     if unit not in (*_NANOMETRES, "ev"):
         named, largest = _is_colour(pair.x_header), pair.x.max()
         unit = "nm" if largest > 50 else "μm" if named or largest < 2.6 else "eV"
-        _guess(pair, f"the first column has no unit, and was taken as {unit}", unit == "nm")
+        note = f"the first column has no unit, and was taken as {unit}"
+        pair.guess(note, "in the header", usual=unit == "nm")
     wavelength = PHOTON_ENERGY / pair.x if unit.lower() == "ev" else pair.x * _NANOMETRES[unit]
     if not 50 < np.median(wavelength) < 1e5:
         span = f"{wavelength.min():.3g} to {wavelength.max():.3g} nm"
@@ -89,13 +89,5 @@ def _as_fraction(pair: Pair, wavelength: Array) -> Array:
         raise DeviceError(f"its EQE reaches {eqe.max():.3g}; give fractions, or head it EQE (%)")
     percent = eqe.max() > _MOST_AS_FRACTION
     taken = "percent" if percent else "a fraction"
-    _guess(pair, f"the EQE has no unit, and was taken as {taken}", not percent)
+    pair.guess(f"the EQE has no unit, and was taken as {taken}", "in the header", usual=not percent)
     return eqe / 100 if percent else eqe
-
-
-def _guess(pair: Pair, note: str, usual: bool) -> None:
-    pair.notes.append(note)
-    if not usual:
-        warnings.warn(
-            f"{pair.name}: {note}; if that is wrong, state it in the header", stacklevel=1
-        )

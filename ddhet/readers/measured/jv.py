@@ -1,7 +1,6 @@
 """Reading measured J-V curves, and SCAPS's .iv files, into ddhet's units and signs."""
 
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -36,6 +35,7 @@ _CURRENT_NAME = re.compile(r"\b(i(light|dark|meas\w*|f|d)?|curr(ent)?)\b")
 _FIGURE = r"\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?|\.\d+"
 _PLAUSIBLE_JSC = (0.5, 100.0)  # mA/cm²
 _FAINTEST_JSC = 5e-3  # mA/cm²; less is an instrument's offset, beside far larger currents
+_BY_FLAG = "with --measured-unit"
 _MOST_VOLTS = 50.0  # a sweep that goes further, with no unit, is in mV
 
 
@@ -119,7 +119,7 @@ class _Source:
         if unit:
             factor = unit.factor / self._over(unit, pair.notes)
             if jsc * factor > 10 * _PLAUSIBLE_JSC[1]:
-                _guess(pair, f"{unit.name} makes Jsc {jsc * factor:.3g} mA/cm²", "another unit")
+                pair.guess(f"{unit.name} makes Jsc {jsc * factor:.3g} mA/cm²", "with another unit")
             return factor
         if header.bracketed and re.search(r"[/%]|(?i:a\.?u\b|arb|norm)", header.unit):
             raise DeviceError(f"the unit of {shown(header.text)} is not one of current")
@@ -130,14 +130,14 @@ class _Source:
             name, factor, _ = self._mentioned[0]
             pair.notes.append(f"the current was taken as {name}, the unit elsewhere in the file")
             if not _is_plausible(jsc * factor):
-                _guess(pair, f"that makes Jsc {jsc * factor:.3g} mA/cm²", "--measured-unit")
+                pair.guess(f"that makes Jsc {jsc * factor:.3g} mA/cm²", _BY_FLAG)
             return factor
         names = ("mA/cm²", "A/cm²", "A/m²") if is_density else ("A", "mA")
         units = [unit for name in names if (unit := _unit(plain(name)))]
         area = self._over(units[0], pair.notes)
         for name, unit in zip(names, units, strict=True):
             if _is_plausible(jsc * unit.factor / area):
-                _guess(pair, f"the current has no unit, and was taken as {name}", "--measured-unit")
+                pair.guess(f"the current has no unit, and was taken as {name}", _BY_FLAG)
                 return unit.factor / area
         raise DeviceError(
             "the current has no unit; state it in the header, or with --measured-unit"
@@ -160,11 +160,6 @@ def _is_plausible(jsc: float) -> bool:
     return not jsc or _PLAUSIBLE_JSC[0] < jsc < _PLAUSIBLE_JSC[1]
 
 
-def _guess(pair: Pair, note: str, cure: str) -> None:
-    pair.notes.append(note)
-    warnings.warn(f"{pair.name}: {note}; if that is wrong, state it with {cure}", stacklevel=1)
-
-
 def _in_volts(pair: Pair) -> Array:
     header = pair.x_header
     stated = re.fullmatch(r"(?i)([kmμu]?)V(olts?)?", header.unit)
@@ -174,7 +169,7 @@ def _in_volts(pair: Pair) -> Array:
         return pair.x
     if np.abs(pair.x).min() > 4 * _MOST_VOLTS:
         raise DeviceError("its first column is no voltage; is it a spectrum, for ddhet eqe?")
-    _guess(pair, "the voltage has no unit, and was taken as mV", "a header such as V (V)")
+    pair.guess("the voltage has no unit, and was taken as mV", "with a header such as V (V)")
     return pair.x * 1e-3
 
 

@@ -34,6 +34,12 @@ class Pair(NamedTuple):
     in_percent: bool
     notes: list[str]
 
+    def guess(self, note: str, how: str, usual: bool = False) -> None:
+        """Note what was assumed and, unless that is usual, warn of it and say `how` to state it."""
+        self.notes.append(note)
+        if not usual:
+            warnings.warn(f"{self.name}: {note}; if that is wrong, state it {how}", stacklevel=1)
+
 
 # For a header: 0 if it is not that of the quantity, else a rank. Only the highest are read.
 Ranking = Callable[[Title], int]
@@ -65,9 +71,8 @@ def pairs_in(name: str, text: str, abscissa: Ranking, ordinate: Ranking, wanted:
             label += f", {headers[y].text or f'column {y + 1}'}" * (len(places) > 1)
             xs, ys = run.numbers(x, y)
             if len({*xs}) < FEWEST_POINTS:
-                short.append(
-                    f"the table at line {run.rows[0][0]} has fewer than {FEWEST_POINTS} points"
-                )
+                line = run.rows[0][0]
+                short.append(f"the table at line {line} has fewer than {FEWEST_POINTS} points")
                 continue
             pairs.append(Pair(label, headers[x], headers[y], xs, ys, run.in_percent(y), [*notes]))
     if not pairs:

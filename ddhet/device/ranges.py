@@ -24,7 +24,7 @@ def steps(start: float, stop: float, step: float, limit: int) -> list[float]:
         raise DeviceError(f"a step of {step:g} never gets from {start:g} to {stop:g}; change it")
     count = (stop - start) / step + 1e-9
     if count >= limit:
-        raise DeviceError(f"a range must hold from 1 to {limit:,} values; take a larger step")
+        raise DeviceError(f"the range has more than {limit:,} values; take a larger step")
     values = (start + index * step for index in range(math.floor(count) + 1))
     return [0.0 if abs(value) < 1e-9 * abs(step) else float(f"{value:.12g}") for value in values]
 

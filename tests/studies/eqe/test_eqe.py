@@ -111,7 +111,7 @@ def test_the_anode_does_not_change_the_sign(cell):
     [
         ({"wavelengths": "0.3:1.2:0.1"}, "from 50 to"),
         ({"wavelengths": "300:1200"}, "add a step"),
-        ({"wavelengths": "300:1200:0.01"}, "from 1 to 20,000"),
+        ({"wavelengths": "300:1200:0.01"}, "more than 20,000"),
         ({"wavelengths": []}, "from 1 to"),
         ({"wavelengths": "blue"}, "not a number"),
         ({"bias_light": -1}, "bias_light"),

@@ -15,8 +15,8 @@ from random_cells import FAMILIES, random_cell
 
 import ddhet
 from ddhet.solver.choice import rig_for
-from ddhet.solver.observer import Observer
 from ddhet.solver.settings import Settings
+from ddhet.solver.states import Observer
 from ddhet.studies.jv.solve import Study
 
 

@@ -1,6 +1,12 @@
-"""The failures that ddhet reports. Each is raised on every rank."""
+"""The failures that ddhet reports, each on every rank, and how a user's mistake is worded."""
 
+import difflib
+import unicodedata
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
+
+MAX_NAME_LENGTH = 100
 
 
 class DeviceError(ValueError):
@@ -30,3 +36,58 @@ def shared(error: Any) -> Any:
     """The exception, marked as one that every rank raises."""
     error.on_every_rank = True
     return error
+
+
+@contextmanager
+def located(where: str) -> Iterator[None]:
+    """Put the place of a mistake in front of its message."""
+    try:
+        yield
+    except DeviceError as error:
+        raise DeviceError(f"{where}: {error}") from None
+
+
+def shown(value: object) -> str:
+    """A user's value as a message quotes it: escaped, and cut if long."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def choose(word: object, choices: Iterable[str], kind: str) -> str:
+    """The choice that `word` names, in any letter case; else an error with the nearest."""
+    choices = list(choices)
+    if isinstance(word, str) and word in choices:
+        return word
+    folded = {choice.casefold(): choice for choice in choices}
+    typed = str(word).strip().casefold()[:MAX_NAME_LENGTH]
+    if typed in folded:
+        return folded[typed]
+    nearest = difflib.get_close_matches(typed, folded, n=1, cutoff=0.55)
+    listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
+    cure = f"did you mean {folded[nearest[0]]!r}?" if nearest else f"use one of: {listed}"
+    raise DeviceError(f"unknown {kind} {shown(word)}; {cure}")
+
+
+def checked_name(name: object) -> str:
+    """A name that can be printed on one line."""
+    if not isinstance(name, str) or not name.strip():
+        raise DeviceError(f'name = {shown(name)} must be text in quotes, such as "absorber"')
+    name = " ".join(name.split())
+    if len(name) > MAX_NAME_LENGTH or {"Cc", "Cs"} & set(map(unicodedata.category, name)):
+        raise DeviceError(
+            f"name = {shown(name)} must be plain text of at most {MAX_NAME_LENGTH} characters"
+        )
+    return name
+
+
+def check_flag(key: str, value: object) -> None:
+    if value not in (True, False):
+        raise DeviceError(f"{key} = {shown(value)} must be True or False")
+
+
+def assignment(flag: str, word: str, example: str) -> tuple[str, str]:
+    """The two sides of KEY=VALUE."""
+    key, equals, value = (part.strip() for part in word.rpartition("="))
+    if not (key and equals and value):
+        raise DeviceError(f"{flag} {shown(word)} must be KEY=VALUE, as {example}")
+    return key, value[1:-1] if value[0] == value[-1] and value[0] in "'\"" else value

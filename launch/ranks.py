@@ -41,7 +41,7 @@ def count_layers(words: Sequence[str]) -> int:
     if os.path.exists(arguments.device) and not os.path.isfile(arguments.device):
         return 0  # a pipe can be read only once
 
-    from ddhet.cli.inputs import device_and_settings
+    from ddhet.cli.options import device_and_settings
 
     try:
         return len(device_and_settings(arguments)[0].layers)

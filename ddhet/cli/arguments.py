@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 from ddhet import studies
 from ddhet.cli.options import GROUPS, device_options, output_options, sweep_options
 from ddhet.errors import DeviceError
-from ddhet.offsets.commands.options import offset_options
+from ddhet.offsets import offset_options
 from ddhet.readers.device_file import SUFFIXES, examples
 from ddhet.version import __version__
 
@@ -107,7 +107,7 @@ def parsers() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParse
     device_options(check)
     sweep_options(check)
     check.add_argument("--json", action="store_true", help="print the resolved device as JSON")
-    convert = command("convert", "ddhet.cli.convert", "Write a SCAPS or wxAMPS file as TOML.")
+    convert = command("convert", catalogue, "Write a SCAPS or wxAMPS file as TOML.")
     _convert_options(convert)
     examples = command("examples", catalogue, "List the example devices, or print one.")
     examples.add_argument("name", nargs="?", help="the example to print, as a file to start from")

@@ -1,19 +1,25 @@
-"""`ddhet examples`, `materials` and `check`: commands that solve nothing."""
+"""`ddhet examples`, `materials`, `check` and `convert`: the commands that solve nothing."""
 
 import json
+import os
 import re
+import sys
 import textwrap
+import warnings
 from argparse import Namespace
-from typing import Any
+from contextlib import suppress
+from pathlib import Path
 
-from ddhet.cli.inputs import device_and_settings
+from ddhet.cli.options import device_and_settings
 from ddhet.device.materials import MATERIALS, PROPERTIES, SOURCES
 from ddhet.device.quantities import QUANTITIES
-from ddhet.device.spelling import choose
-from ddhet.parallel.job import on_root
+from ddhet.errors import DeviceError, choose
 from ddhet.readers import device_file
 from ddhet.report.description import device_tables, resolved_table
-from ddhet.report.terminal import columns
+from ddhet.report.terminal import columns, note
+from ddhet.solver.settings import Settings
+from ddhet.store.folder import write_whole
+from ddhet.store.toml_writer import as_toml
 
 _SYMBOLS = ("ε", "χ", "Eg", "Nc", "Nv", "Dn", "Dp", "τn", "τp", "B")
 _NOTE = textwrap.fill(
@@ -23,34 +29,28 @@ _NOTE = textwrap.fill(
 )
 
 
-def examples(arguments: Namespace, comm: Any) -> None:
-    def show() -> None:
-        files = {name: path.read_text("utf-8") for name, path in device_file.examples().items()}
-        if arguments.name is not None:
-            print(files[choose(arguments.name, files, "example")], end="")
-            return
-        print(columns([(name, text.splitlines()[0].lstrip("# ")) for name, text in files.items()]))
-        print("\nRun one with 'ddhet NAME', or start from it with 'ddhet examples NAME > my.toml'.")
-
-    on_root(comm, show)
+def examples(arguments: Namespace) -> None:
+    files = {name: path.read_text("utf-8") for name, path in device_file.examples().items()}
+    if arguments.name is not None:
+        print(files[choose(arguments.name, files, "example")], end="")
+        return
+    print(columns([(name, text.splitlines()[0].lstrip("# ")) for name, text in files.items()]))
+    print("\nRun one with 'ddhet NAME', or start from it with 'ddhet examples NAME > my.toml'.")
 
 
-def materials(arguments: Namespace, comm: Any) -> None:
-    def show() -> None:
-        if arguments.json:
-            print(json.dumps(MATERIALS, indent=1))
-            return
-        rows = [
-            [name, *(_brief(material[key]) for key in PROPERTIES)]
-            for name, material in MATERIALS.items()
-        ]
-        units = ["", *(QUANTITIES[key].unit for key in PROPERTIES)]
-        print(columns([["at 300 K", *_SYMBOLS], units, *rows]))
-        print(f"\n{_NOTE}\n")
-        for names, source in SOURCES.items():
-            print(textwrap.fill(f"{', '.join(names)}: {source}", 79, subsequent_indent="  "))
-
-    on_root(comm, show)
+def materials(arguments: Namespace) -> None:
+    if arguments.json:
+        print(json.dumps(MATERIALS, indent=1))
+        return
+    rows = [
+        [name, *(_brief(material[key]) for key in PROPERTIES)]
+        for name, material in MATERIALS.items()
+    ]
+    units = ["", *(QUANTITIES[key].unit for key in PROPERTIES)]
+    print(columns([["at 300 K", *_SYMBOLS], units, *rows]))
+    print(f"\n{_NOTE}\n")
+    for names, source in SOURCES.items():
+        print(textwrap.fill(f"{', '.join(names)}: {source}", 79, subsequent_indent="  "))
 
 
 def _brief(value: float) -> str:
@@ -58,14 +58,62 @@ def _brief(value: float) -> str:
     return re.sub(r"\.?0*e\+?(-?)0?", r"e\1", text)
 
 
-def check(arguments: Namespace, comm: Any) -> None:
-    def show() -> None:
-        device, _ = device_and_settings(arguments)
-        if arguments.json:
-            print(json.dumps(resolved_table(device), indent=1))
-            return
-        print(f"{device.name} is valid, at {device.temperature:g} K.")
-        for rows in device_tables(device).values():
-            print("\n" + columns(rows, "  "))
+def check(arguments: Namespace) -> None:
+    device, _ = device_and_settings(arguments)
+    if arguments.json:
+        print(json.dumps(resolved_table(device), indent=1))
+        return
+    print(f"{device.name} is valid, at {device.temperature:g} K.")
+    for rows in device_tables(device).values():
+        print("\n" + columns(rows, "  "))
 
-    on_root(comm, show)
+
+def convert(arguments: Namespace) -> None:
+    source = Path(arguments.device)
+    if arguments.target and arguments.out:
+        raise DeviceError("the file to write is named twice; leave out --out")
+    target = Path(arguments.target or arguments.out or ".").expanduser()
+    if os.path.isdir(target):
+        target /= f"{source.stem}.toml"
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", UserWarning)
+        device, settings = device_and_settings(arguments)
+    remarks = [str(warning.message) for warning in caught]
+    if settings != Settings().chosen_for(device):
+        remarks.append("the solver's settings are not part of a device file; give them as flags")
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=1)
+    notes = (f"Note: {remark.removeprefix(f'{arguments.device}: ')}." for remark in remarks)
+    text = as_toml(device, [f"Converted from {source.name} by ddhet convert.", *notes])
+    if str(target) == "-" or _is_standard_output(target):
+        if hasattr(sys.stdout, "buffer"):  # TOML is UTF-8, whatever the terminal's encoding
+            sys.stdout.buffer.write(text.encode())
+        else:
+            sys.stdout.write(text)
+        sys.stdout.flush()
+    else:
+        _write(target, text, arguments.overwrite)
+        note(f"Wrote {target}")
+
+
+def _is_standard_output(target: Path) -> bool:
+    """As in: ddhet convert cell.def > cell.toml"""
+    with suppress(OSError, ValueError):
+        return os.path.samestat(target.stat(), os.fstat(sys.stdout.fileno()))
+    return False
+
+
+def _write(target: Path, text: str, overwrite: bool) -> None:
+    if target.suffix.lower() != ".toml":  # such as the second of: ddhet convert *.def
+        raise DeviceError(f"the file to write, {target}, must end in .toml; convert one at a time")
+    if os.path.lexists(target) and not overwrite:
+        raise DeviceError(
+            f"{target} already exists; name another file with --out, or replace it with --overwrite"
+        )
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(target, text)
+    except OSError as error:
+        raise DeviceError(
+            f"cannot write {target} ({error.strerror}); name another file with --out"
+        ) from None

@@ -14,12 +14,7 @@ from typing import Any
 
 from ddhet.errors import ConvergenceError, DeviceError, SubdomainError, is_shared
 from ddhet.kernels import library
-from ddhet.parallel.launcher import (
-    SeparateCopiesError,
-    announced,
-    refuse_separate_copies,
-    spare_the_network,
-)
+from ddhet.parallel import launcher
 
 BAD_INPUT, NOT_CONVERGED, OTHER = 2, 3, 1
 
@@ -43,12 +38,12 @@ def main(words: Sequence[str] | None = None) -> int:
         return _say(f"cannot load mpi4py ({error}); 'ddhet doctor' tells more", OTHER)
     comm = MPI.COMM_WORLD
     try:
-        refuse_separate_copies(comm.size)
+        launcher.refuse_separate_copies(comm.size)
         return _run(words, comm)
-    except SeparateCopiesError as error:
-        if announced().rank > 0:
+    except launcher.SeparateCopiesError as error:
+        if launcher.announced().rank > 0:
             time.sleep(3)  # or the launcher may end the first copy before it has spoken
-        return _say(str(error), OTHER, announced().rank)
+        return _say(str(error), OTHER, launcher.announced().rank)
     except KeyboardInterrupt:
         _say("interrupted", OTHER)
     except (Exception, SystemExit) as error:
@@ -69,7 +64,11 @@ def _run(words: Sequence[str], comm: Any) -> int:
     try:
         arguments = on_root(comm, lambda: parse(words))
         module, function = arguments.entry
-        status = getattr(importlib.import_module(module), function)(arguments, comm)
+        command = getattr(importlib.import_module(module), function)
+        if module.startswith("ddhet.cli."):  # which solve nothing
+            on_root(comm, lambda: command(arguments))
+        else:
+            command(arguments, comm)
     except Finished:
         return 0
     except DeviceError as error:
@@ -82,7 +81,7 @@ def _run(words: Sequence[str], comm: Any) -> int:
         if comm.size > 1 and not is_shared(error):
             raise
         return OTHER if isinstance(error, BrokenPipeError) else _say(str(error), OTHER, comm.rank)
-    return int(status or 0)
+    return 0
 
 
 def _say(message: str, status: int, rank: int = 0) -> int:
@@ -94,7 +93,7 @@ def _say(message: str, status: int, rank: int = 0) -> int:
 def _prepare_process() -> None:
     for threads in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(threads, "1")  # the ranks are the parallelism
-    spare_the_network()
+    launcher.spare_the_network()
     atexit.register(gc.freeze)  # or Python takes a tenth of a second to tidy up as it ends
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -10,12 +10,7 @@ from ddhet.device.constants import CHARGE, MICROMETRE
 from ddhet.device.parts import is_schottky
 from ddhet.device.schema import SIDES
 from ddhet.device.stack import Device, anode_side
-from ddhet.physics.junctions import (
-    CONTINUOUS_VELOCITY,
-    electrode_potential,
-    interface_link,
-    seamless,
-)
+from ddhet.physics import junctions
 from ddhet.physics.medium import medium_of, thermal_voltage
 from ddhet.physics.neutrality import neutral_potential
 from ddhet.physics.statistics import CARRIER_SIGN, densities
@@ -40,10 +35,12 @@ class Interfaces:
         for node, contact in ((0, device.left), (-1, device.right)):
             if is_schottky(contact):
                 surface = medium_of([places[node]], device.temperature)
-                self._neutral[[node]] = electrode_potential(contact, surface, device.temperature)
+                self._neutral[[node]] = junctions.electrode_potential(
+                    contact, surface, device.temperature
+                )
         self._anode = -SIDES.index(anode_side(device))
         links = [
-            seamless() if left == right else interface_link(device, left)
+            junctions.seamless() if left == right else junctions.interface_link(device, left)
             for (left, _), (right, _) in zip(ends[1:-1:2], ends[2::2], strict=True)
         ]
         self.count = len(links)
@@ -52,7 +49,7 @@ class Interfaces:
         self._jump = np.zeros((self.count, 3))
         self._jump[:, 0] = model.jump
         self._tied = np.ones((self.count, 3), dtype=bool)
-        self._tied[:, 1:] = model.velocity.T >= CONTINUOUS_VELOCITY
+        self._tied[:, 1:] = model.velocity.T >= junctions.CONTINUOUS_VELOCITY
 
     def first_guess(self) -> Array:
         """Equilibrium, with each step of ψ shared as between two depleted layers."""

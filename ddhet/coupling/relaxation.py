@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.coupling.history import Context, RoundRecord
 from ddhet.coupling.interfaces import Interfaces
 from ddhet.coupling.ladder import Ladder
 from ddhet.coupling.rules import Round, Rule, TangentTheta
@@ -27,6 +26,28 @@ _MAX_ROUNDS = 5000
 _PATIENCE = 50  # rounds without a new smallest error
 # From deep in a band, Newton's method on Poisson's equation gains kT/q a round at a steady error.
 _NEWTON_PATIENCE = 600
+
+
+class Context(NamedTuple):
+    """What is being solved."""
+
+    voltage: float = 0.0  # V
+    light: float = 0.0  # the fraction of full generation
+    gummel_step: int = 0  # counted from 1; 0 outside Gummel's iteration
+
+
+class RoundRecord(NamedTuple):
+    """One round. Sizes are the largest over all interface values, in kT/q."""
+
+    voltage: float
+    light: float
+    gummel_step: int
+    fields: tuple[str, ...]
+    round: int  # counted from 1 in each relaxation
+    residual: float  # see `Round.residual`
+    correction: float  # how far the tangents put the values from the solution
+    theta: float | None  # the step's projection on the residual; None in the last round
+    newton_steps: tuple[int, ...]  # by subdomain
 
 
 class Solution(NamedTuple):

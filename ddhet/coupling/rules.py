@@ -7,8 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 from ddhet.subdomain.damping import damped, damped_fields
 from ddhet.subdomain.protocol import FIELD_NAMES
 

@@ -6,8 +6,7 @@ from typing import Any, ClassVar
 
 from ddhet.device.quantities import QUANTITIES, Quantity
 from ddhet.device.schema import Part, Value, built, read_column, settle
-from ddhet.device.spelling import located, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located, shown
 
 WAVELENGTH = Quantity("nm", 1e-3, 1e7)
 _COEFFICIENT = Quantity("cm^-1", 0, 1e9)

@@ -7,8 +7,7 @@ from ddhet.device.grading import Grading, read_graded
 from ddhet.device.limits import MAX_LEVELS
 from ddhet.device.quantities import Quantity
 from ddhet.device.schema import Part, Value, read_column, settle
-from ddhet.device.spelling import checked_name, choose, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, checked_name, choose, shown
 
 DISTRIBUTIONS = ("single", "gaussian", "uniform", "tail")
 _CROSS_SECTION = Quantity("cm^2", 1e-40, 1e-6)

@@ -1,24 +1,80 @@
 """What makes a device two-dimensional. x runs along the stack and y across it, both in µm."""
 
+import base64
+import binascii
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from ddhet.arrays import Array, Indices
 from ddhet.device.defects import InterfaceDefect
-from ddhet.device.limits import MAX_DEFECTS
-from ddhet.device.own_mesh import OwnMesh
+from ddhet.device.limits import MAX_DEFECTS, MAX_LAYERS
 from ddhet.device.quantities import QUANTITIES, Quantity
 from ddhet.device.schema import Part, Value, built, built_list, settle
-from ddhet.device.spelling import checked_name, choose, located, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, checked_name, choose, located, shown
 
+MAX_MESH_VERTICES = 250_000  # a summary with more could not be read back
+_DAMAGED = "its numbers are damaged; name the Gmsh file again"
 MAX_SHAPES = 1_000  # regions, grain boundaries or spans
 MAX_VERTICES = 10_000  # of all of them
 COORDINATE = Quantity("µm", -1e6, 1e6)
 Pairs: TypeAlias = tuple[tuple[float, float], ...]
+
+
+def packed(numbers: Any) -> str:
+    """Little-endian 64-bit floats or 32-bit integers, in base 64."""
+    return base64.b64encode(
+        numbers.astype("<f8" if numbers.dtype.kind == "f" else "<i4").tobytes()
+    ).decode()
+
+
+def _unpacked(text: Any, kind: str, columns: int) -> Any:
+    try:
+        return np.frombuffer(base64.b64decode(text, validate=True), kind).reshape(-1, columns)
+    except (binascii.Error, TypeError, ValueError):
+        raise DeviceError(_DAMAGED) from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Group(Part):
+    """One of Gmsh's physical groups: its name, and the vertices of its cells, `packed`."""
+
+    name: str
+    cells: str = field(repr=False)
+
+    def __post_init__(self) -> None:
+        settle(self, "name", checked_name(self.name))
+
+    def indices(self, columns: int) -> Indices:
+        return _unpacked(self.cells, "<i4", columns).astype(np.intp)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnMesh(Part):
+    """Vertices as x and y in µm, `packed`; groups of triangles; and groups of edges."""
+
+    vertices: str = field(repr=False)
+    surfaces: Sequence[Any]
+    lines: Sequence[Any] = ()
+
+    def __post_init__(self) -> None:
+        points = self.points
+        if not np.isfinite(points).all():
+            raise DeviceError(_DAMAGED)
+        if len(points) > MAX_MESH_VERTICES:
+            raise DeviceError(f"it has {len(points):,} nodes; the limit is {MAX_MESH_VERTICES:,}")
+        for key, columns in (("surfaces", 3), ("lines", 2)):
+            settle(self, key, built_list(Group, key, getattr(self, key), 2 * MAX_LAYERS))
+            for cells in (group.indices(columns) for group in getattr(self, key)):
+                if not cells.size or cells.min() < 0 or cells.max() >= len(points):
+                    raise DeviceError(_DAMAGED)
+
+    @property
+    def points(self) -> Array:
+        return _unpacked(self.vertices, "<f8", 2).astype(float)
 
 
 def read_pairs(key: str, given: Any, fewest: int, example: str) -> Pairs:

@@ -8,8 +8,7 @@ import numpy as np
 from ddhet.arrays import Array
 from ddhet.device.quantities import QUANTITIES, Quantity
 from ddhet.device.schema import Part, Value, built, read_column, settle
-from ddhet.device.spelling import choose, located
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, choose, located
 
 LAWS = ("linear", "logarithmic", "exponential")
 _FORMS = (("left", "right"), ("a", "b"), ("x", "values"), ("y", "values"))

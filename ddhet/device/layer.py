@@ -18,8 +18,7 @@ from ddhet.device.materials import ABSORPTION, BOWING, MATERIALS, REQUIRED
 from ddhet.device.plugins import checked_reference
 from ddhet.device.quantities import QUANTITIES
 from ddhet.device.schema import Part, Value, alternatives, built_list, settle
-from ddhet.device.spelling import checked_name, choose
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, checked_name, choose
 
 GRADABLE = (
     "composition", "doping", "generation", "permittivity", "affinity", "bandgap", "nc", "nv",

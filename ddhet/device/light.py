@@ -17,8 +17,7 @@ from ddhet.device.absorption import (
 from ddhet.device.limits import MAX_COATINGS
 from ddhet.device.quantities import QUANTITIES, Quantity
 from ddhet.device.schema import SIDES, Part, Value, built_list, read_column, settle
-from ddhet.device.spelling import checked_name, choose, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, checked_name, choose, shown
 
 # What each standard spectrum counts as, in mW/cm². Its table stops short of the whole of AM0.
 STANDARD_POWER = {"AM1.5G": 100.0, "AM1.5D": 90.0, "AM0": 136.61}

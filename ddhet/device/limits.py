@@ -9,7 +9,6 @@ MAX_DEFECTS = 100  # in a layer, or at an interface
 MAX_COATINGS = 200  # on one side
 MAX_LEVELS = 400  # of one defect
 MAX_TABLE_ROWS = 100_000
-MAX_NAME_LENGTH = 100
 MAX_FILE_BYTES = 20_000_000
 # Minority densities go as exp(-gap/kT), and must stay inside double precision.
 MAX_GAP_IN_KT = 600.0

@@ -8,8 +8,7 @@ from ddhet.device.defects import InterfaceDefect
 from ddhet.device.geometry import read_pairs
 from ddhet.device.limits import MAX_DEFECTS
 from ddhet.device.schema import Part, Value, built_list, settle
-from ddhet.device.spelling import choose, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, choose, shown
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,8 +8,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 
 _REFERENCE = re.compile(r"(.+\.py|\w+(?:\.\w+)*):(\w+)")
 

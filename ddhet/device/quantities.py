@@ -8,8 +8,7 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 # Pint evaluates arithmetic, so only products of units with one-digit powers reach it.

@@ -10,8 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ddhet.device.quantities import VOLTAGE, Quantity
-from ddhet.device.spelling import located, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located, shown
 
 _NUMBER = re.compile(r"[-+\N{MINUS SIGN}]?[\d.]+(?:[eE][-+]?\d+)?")
 _LOG = re.compile(r"(?i)log\s*(\d{0,20})")

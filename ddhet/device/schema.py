@@ -9,8 +9,7 @@ import numpy as np
 
 from ddhet.device.limits import MAX_TABLE_ROWS
 from ddhet.device.quantities import QUANTITIES, Quantity
-from ddhet.device.spelling import choose, located, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, choose, located, shown
 
 # A number or a string with its unit when given; a float in the bare unit once the part is built.
 Value: TypeAlias = Any

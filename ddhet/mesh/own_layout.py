@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ddhet.arrays import Array, Indices
-from ddhet.device.geometry import Geometry
-from ddhet.device.own_mesh import Group
+from ddhet.device.geometry import Geometry, Group
 from ddhet.device.schema import SIDES
-from ddhet.device.spelling import choose, located
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, choose, located
 from ddhet.mesh.layout import OUTSIDE, RESOLUTION, Layout, place
 
 

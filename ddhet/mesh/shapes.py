@@ -4,12 +4,12 @@ import functools
 from typing import Any
 
 import numpy as np
+import shapely
 
 from ddhet.arrays import Array, Indices
 from ddhet.device.geometry import Geometry, Pairs, boundary_names
-from ddhet.device.spelling import located
 from ddhet.device.stack import Device, layer_faces
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located
 from ddhet.mesh.layout import OUTSIDE, RESOLUTION, SNAP, Layout, inside, place, straightened
 from ddhet.mesh.own_layout import mesh_layout
 
@@ -27,8 +27,6 @@ def layout_of(device: Device) -> Layout:
 def _layout(
     geometry: Geometry, names: tuple[str, ...], faces: tuple[float, ...], spans: tuple[Pairs, Pairs]
 ) -> Layout:
-    import shapely
-
     if geometry.mesh is not None:
         with located("geometry: mesh"):
             if any(spans):
@@ -62,8 +60,6 @@ def _layout(
 
 def _shapes(geometry: Geometry, size: Array) -> tuple[list[Any], list[Any]]:
     """The regions' polygons and the grain boundaries' lines, each checked on its own."""
-    import shapely
-
     polygons, lines = [], []
     for number, region in enumerate(geometry.regions, start=1):
         with located(f"region {number}: polygon"):
@@ -87,8 +83,6 @@ def _shapes(geometry: Geometry, size: Array) -> tuple[list[Any], list[Any]]:
 
 def _snapped(lines: list[Any], fixed: int) -> list[Any]:
     """Close the hairline gaps that rounded coordinates leave. The first `fixed` lines stay."""
-    import shapely
-
     frame = shapely.get_coordinates(lines[:fixed])
     moved = np.array(lines[fixed:])
     points = shapely.get_coordinates(moved)
@@ -109,8 +103,6 @@ def _owners(
     cells: Any, polygons: list[Any], geometry: Geometry, names: tuple[str, ...], faces: Any
 ) -> Indices:
     """The layer that fills each cell. Regions of one layer may overlap."""
-    import shapely
-
     inner = shapely.point_on_surface(cells)
     owners = np.searchsorted(faces[1:-1], shapely.get_x(inner))
     claimed: dict[int, int] = {}
@@ -127,8 +119,6 @@ def _owners(
 
 
 def _pieces(lines: Any) -> tuple[Array, Indices]:
-    import shapely
-
     vertices, line = shapely.get_coordinates(lines, return_index=True)
     points, index = np.unique(vertices, axis=0, return_inverse=True)
     index = index.ravel()
@@ -138,8 +128,6 @@ def _pieces(lines: Any) -> tuple[Array, Indices]:
 
 def _hands(points: Array, pieces: Indices, cells: Any, owners: Indices) -> Indices:
     """The layers to the left and to the right of each piece."""
-    import shapely
-
     along = points[pieces[:, 1]] - points[pieces[:, 0]]
     step = along[:, ::-1] * [-1, 1] * (0.01 * RESOLUTION / np.hypot(*along.T))[:, None]
     probes = points[pieces].mean(axis=1)[:, None] + step[:, None] * [[1], [-1]]
@@ -151,8 +139,6 @@ def _hands(points: Array, pieces: Indices, cells: Any, owners: Indices) -> Indic
 
 def _lying_on(middles: Any, lines: list[Any], names: list[str]) -> Indices:
     """The line that each point is on, or -1."""
-    import shapely
-
     line, point = shapely.STRtree(middles).query(np.array(lines, object), "dwithin", RESOLUTION)
     found = np.full(len(middles), -1)
     found[point] = line

@@ -5,8 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from ddhet.device.geometry import boundary_names
-from ddhet.device.junctions import interface_between, jump_between
-from ddhet.device.stack import Device
+from ddhet.device.stack import Device, interface_between, jump_between
 from ddhet.errors import DeviceError
 from ddhet.mesh.layout import RESOLUTION, Layout, place
 from ddhet.mesh.shapes import layout_of

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from ddhet.errors import DeviceError
-from ddhet.offsets.calculation import ELECTROSTATIC, VASP, Calculation
-from ddhet.offsets.structure import Structure
+from ddhet.offsets.structure import ELECTROSTATIC, VASP, Calculation, Structure
 
 _DOUBTFUL_STRAIN, _WRONG_STRAIN = 0.005, 0.03
 # Exchange and correlation lower a solid's mean potential by 5 to 10 eV.

@@ -15,11 +15,10 @@ import numpy as np
 from ddhet.errors import DeviceError
 from ddhet.offsets import agreement
 from ddhet.offsets.averaging import Plateau, Profile, plateau_of, repeat_of
-from ddhet.offsets.calculation import Calculation, Potential
 from ddhet.offsets.electrons import charge_warnings, excess_electrons
 from ddhet.offsets.layout import Choices, Layout, layout_of
 from ddhet.offsets.slabs import Extent, depths_within, period_of
-from ddhet.offsets.structure import Structure
+from ddhet.offsets.structure import Calculation, Potential, Structure
 
 _FLAT = 0.03  # eV; a plateau's greatest ripple
 _REACH = 2.5  # Å; an interface disturbs the potential at least this far

@@ -10,15 +10,15 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.errors import ConvergenceError, DeviceError
-from ddhet.offsets.calculation import (
+from ddhet.offsets.structure import (
     ELECTROSTATIC,
     GPAW,
     RYDBERG,
     Calculation,
     Potential,
+    Structure,
     band_edges,
 )
-from ddhet.offsets.structure import Structure
 
 FUNCTIONALS = ("LDA", "PBE", "RPBE", "revPBE")
 _MAX_ITERATIONS = 300

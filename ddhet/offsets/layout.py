@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from ddhet.errors import DeviceError
 from ddhet.offsets.agreement import check_elements
 from ddhet.offsets.averaging import Profile
-from ddhet.offsets.calculation import Calculation
 from ddhet.offsets.slabs import Extent, parting, without_vacuum
+from ddhet.offsets.structure import Calculation
 
 Pair = tuple[float, float]
 

@@ -8,12 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ddhet.device.spelling import located
-from ddhet.errors import DeviceError
-from ddhet.offsets.calculation import Calculation, Potential
+from ddhet.errors import DeviceError, located
 from ddhet.offsets.layout import Choices
 from ddhet.offsets.stages import STAGES, Plan, Step
-from ddhet.offsets.structure import Structure
+from ddhet.offsets.structure import Calculation, Potential, Structure
 from ddhet.readers.offset_file import FORMAT, stored_table
 from ddhet.readers.text import read_text
 from ddhet.store.journal import Journal

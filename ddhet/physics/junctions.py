@@ -13,11 +13,10 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.device.constants import CHARGE, ROOM_TEMPERATURE
-from ddhet.device.junctions import potential_jump
 from ddhet.device.layer import Layer
 from ddhet.device.parts import Contact, Interface
 from ddhet.device.schema import SIDES
-from ddhet.device.stack import Device, anode_side, facing, transport_law
+from ddhet.device.stack import Device, anode_side, facing, potential_jump, transport_law
 from ddhet.physics.levels import CHARGES, emission_factors, level_distances, reference_energy
 from ddhet.physics.medium import Medium, faces_of, gap_at, thermal_velocities, thermal_voltage
 from ddhet.physics.neutrality import neutral_potential

@@ -7,13 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.device.constants import (
-    BOLTZMANN,
-    CHARGE,
-    MICROMETRE,
-    ROOM_TEMPERATURE,
-    VACUUM_PERMITTIVITY,
-)
+from ddhet.device import constants
 from ddhet.device.layer import Layer, across, gradings, value_at
 from ddhet.errors import DeviceError
 from ddhet.physics.levels import CHARGES, emission_factors, level_distances, reference_energy
@@ -41,7 +35,7 @@ class Medium(NamedTuple):
 
 def thermal_voltage(temperature: float) -> float:
     """kT/q, in V."""
-    return BOLTZMANN * temperature
+    return constants.BOLTZMANN * temperature
 
 
 def gap_at(layer: Layer, depth: Array, temperature: float) -> Any:
@@ -50,7 +44,7 @@ def gap_at(layer: Layer, depth: Array, temperature: float) -> Any:
     if layer.varshni_alpha is None:
         return gap
     beta = value_at(layer, layer.varshni_beta or 0.0, depth)
-    room, actual = (t * t / (t + beta) for t in (ROOM_TEMPERATURE, temperature))
+    room, actual = (t * t / (t + beta) for t in (constants.ROOM_TEMPERATURE, temperature))
     gap = gap - value_at(layer, layer.varshni_alpha, depth) * (actual - room)
     if np.min(gap) <= 0:
         raise DeviceError(
@@ -63,7 +57,7 @@ def gap_at(layer: Layer, depth: Array, temperature: float) -> Any:
 def thermal_velocities(layer: Layer, depth: Array, temperature: float) -> Array:
     """Of electrons and holes at depths in µm, in cm/s. They go as T^0.5."""
     stated = _by_carrier(layer, "thermal_velocity", _THERMAL_VELOCITY, depth)
-    return stated * np.sqrt(temperature / ROOM_TEMPERATURE)
+    return stated * np.sqrt(temperature / constants.ROOM_TEMPERATURE)
 
 
 def medium_of(parts: Sequence[tuple[Layer, Array]], temperature: float) -> Medium:
@@ -73,9 +67,9 @@ def medium_of(parts: Sequence[tuple[Layer, Array]], temperature: float) -> Mediu
         if next(gradings(layer), None) is None:
             own = _repeated(_at_one_place(layer, 0.0, temperature), len(places))
         elif len(places) == 1:
-            own = _at_one_place(layer, places.item() / MICROMETRE, temperature)
+            own = _at_one_place(layer, places.item() / constants.MICROMETRE, temperature)
         else:
-            own = _with_traps(layer, places / MICROMETRE, temperature)
+            own = _with_traps(layer, places / constants.MICROMETRE, temperature)
         traps += [each._replace(places=start + each.places) for each in own.traps]
         columns.append(own[:-1])
         start += len(places)
@@ -93,7 +87,8 @@ def medium_of(parts: Sequence[tuple[Layer, Array]], temperature: float) -> Mediu
 def faces_of(layers: Sequence[Layer], sides: Sequence[int], temperature: float) -> Medium:
     """One place for each layer: its left face where `sides` has 0, its right face for 1."""
     depths = [
-        np.array([side * x.thickness * MICROMETRE]) for x, side in zip(layers, sides, strict=True)
+        np.array([side * x.thickness * constants.MICROMETRE])
+        for x, side in zip(layers, sides, strict=True)
     ]
     return medium_of(list(zip(layers, depths, strict=True)), temperature)
 
@@ -112,7 +107,7 @@ def _properties(layer: Layer, depth: Array, temperature: float) -> Medium:
     def column(key: str) -> Array:
         return np.full(len(depth), value_at(layer, getattr(layer, key), depth))
 
-    kt, warming = thermal_voltage(temperature), temperature / ROOM_TEMPERATURE
+    kt, warming = thermal_voltage(temperature), temperature / constants.ROOM_TEMPERATURE
     conduction = -column("affinity") / kt
     valence = conduction - gap_at(layer, depth, temperature) / kt
     states = np.log(np.array([column("nc"), column("nv")]) * warming**1.5)
@@ -120,7 +115,7 @@ def _properties(layer: Layer, depth: Array, temperature: float) -> Medium:
     diffusivity = warming * _by_carrier(layer, "diffusivity", 0.0, depth)
     diffusivity += kt * _by_carrier(layer, "mobility", 0.0, depth)
     return Medium(
-        permittivity=column("permittivity") * VACUUM_PERMITTIVITY * kt / CHARGE,
+        permittivity=column("permittivity") * constants.VACUUM_PERMITTIVITY * kt / constants.CHARGE,
         doping=column("doping"),
         band_edge=np.array([conduction, valence]),
         log_states=log_states,

@@ -20,15 +20,14 @@ from ddhet.device.light import (
 )
 from ddhet.device.quantities import QUANTITIES, Quantity
 from ddhet.device.schema import Table, built, keyed, keys_of
-from ddhet.device.spelling import located, shown
 from ddhet.device.stack import Device
 from ddhet.device.tables import to_table
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located, shown
 from ddhet.physics.doubts import warn_of_doubts
 from ddhet.readers.device import from_table
-from ddhet.readers.finder import Finder
 from ddhet.readers.offset_file import stated_offset
-from ddhet.readers.sections import layer_names
+from ddhet.readers.overrides import layer_names
+from ddhet.readers.text import Finder
 
 _GRADING_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".grd")
 

@@ -10,8 +10,7 @@ import re
 from collections.abc import Iterable
 
 from ddhet.device.quantities import Quantity
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 
 MISSING = "?"  # stands for the cell that a row lacks
 _SPREADSHEET_ERROR = r"#N/A|#[A-Z/0]+[!?]"

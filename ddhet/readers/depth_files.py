@@ -15,8 +15,7 @@ from ddhet.arrays import Array
 from ddhet.device.constants import MICROMETRE
 from ddhet.device.quantities import QUANTITIES, Quantity
 from ddhet.device.schema import Table
-from ddhet.device.spelling import located, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located, shown
 from ddhet.readers import units
 from ddhet.readers.table import Columns, read_columns
 from ddhet.readers.titles import folded, whole_unit

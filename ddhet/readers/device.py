@@ -10,12 +10,9 @@ from ddhet.device.layer import Layer
 from ddhet.device.light import Light
 from ddhet.device.parts import Contact, Interface
 from ddhet.device.schema import SIDES, Part, Table, built
-from ddhet.device.spelling import located, shown
 from ddhet.device.tables import SCALARS, SHAPES, to_table
-from ddhet.errors import DeviceError
-from ddhet.mesh.soundness import check_plane
-from ddhet.readers.overrides import override
-from ddhet.readers.sections import layer_names, normalised
+from ddhet.errors import DeviceError, located, shown
+from ddhet.readers.overrides import layer_names, normalised, override
 
 
 @dataclass(frozen=True)
@@ -27,6 +24,8 @@ class Device(stack.Device):
         super().__post_init__()
         # A mesh that is still a file's name is checked once that is read.
         if self.geometry is not None and not isinstance(self.geometry.mesh, str):
+            from ddhet.mesh.soundness import check_plane  # which loads Shapely
+
             check_plane(self)
 
     def with_values(self, values: Mapping[str, object]) -> "Device":

@@ -1,23 +1,23 @@
 """Reading a device: from TOML, SCAPS or wxAMPS, a built-in example, or an earlier run's summary."""
 
+import json
 import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ddhet.device.limits import MAX_NAME_LENGTH
 from ddhet.device.plugins import anchored
 from ddhet.device.schema import Table
-from ddhet.device.spelling import check_flag, choose, located, shown
 from ddhet.device.stack import Device
-from ddhet.errors import DeviceError
+from ddhet.errors import MAX_NAME_LENGTH, DeviceError, check_flag, choose, located, shown
 from ddhet.readers.attachments import read_attachments, with_files_read
 from ddhet.readers.device import from_table
-from ddhet.readers.finder import Finder
-from ddhet.readers.summary import from_summary
-from ddhet.readers.text import read_text
+from ddhet.readers.overrides import check_format
+from ddhet.readers.text import Finder, read_text
+from ddhet.solver.settings import Settings
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -34,6 +34,7 @@ _HINTS = (
     (r"=\s*[^\W\d]", 'put text in quotes, like "CdS"'),
     (r"^[^=\[#]+$", "write key = value, or begin a comment with #"),
 )
+SUMMARY_FORMAT = 1
 
 
 def examples() -> dict[str, Path]:
@@ -128,3 +129,24 @@ def load(
     check_flag("skip_unsupported", skip_unsupported)
     folders = [data] if isinstance(data, str | os.PathLike) else data
     return read_device(source, values, folders, skip_unsupported)[0]
+
+
+def from_summary(text: str) -> tuple[Table, dict[str, Any]]:
+    try:
+        summary = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise DeviceError(f"not valid JSON: {error}; is the file complete?") from None
+    device, settings = summary.get("device"), summary.get("settings", {})
+    if not isinstance(device, dict) or not isinstance(settings, dict):
+        raise DeviceError("this JSON has no device in it; give a TOML file or a summary.json")
+    check_format(summary.get("format"), SUMMARY_FORMAT)
+    keys = [field.name for field in fields(Settings)]
+    return device, {choose(key, keys, "setting"): value for key, value in settings.items()}
+
+
+def earlier_summary(source: str, measurement: str) -> dict[str, Any]:
+    """The summary that a device was read from, if it is one of that measurement; else empty."""
+    text = read_text(Path(source)) if os.path.isfile(source) else ""
+    summary = json.loads(text) if text.lstrip().startswith("{") else {}
+    unnamed = "batch" if "cases" in summary else "jv"  # as version 0.1 left these two
+    return summary if summary.get("measurement", unnamed) == measurement else {}

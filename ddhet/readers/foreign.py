@@ -7,10 +7,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ddhet.device.limits import MAX_NAME_LENGTH
 from ddhet.device.quantities import Quantity
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
+from ddhet.errors import MAX_NAME_LENGTH, DeviceError, shown
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _MOST_LISTED = 8

@@ -10,12 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ddhet.device.own_mesh import packed
+from ddhet.device.geometry import packed
 from ddhet.device.schema import Table
-from ddhet.device.spelling import located
-from ddhet.errors import DeviceError
-from ddhet.readers.finder import Finder
-from ddhet.readers.text import read_bytes, read_text
+from ddhet.errors import DeviceError, located
+from ddhet.readers.text import Finder, read_bytes, read_text
 
 _BINARY = re.compile(rb"\$MeshFormat\s+\S+ 1 ")
 # Gmsh lists the vertices of an element of any order first.

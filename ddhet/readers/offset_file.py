@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ddhet.device.spelling import located, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located, shown
 from ddhet.readers.text import read_text
 
 FORMAT = 1

@@ -13,8 +13,7 @@ from ddhet.arrays import Array
 from ddhet.device.absorption import Absorption
 from ddhet.device.constants import CHARGE, PHOTON_ENERGY
 from ddhet.device.schema import Table
-from ddhet.device.spelling import located, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located, shown
 from ddhet.physics.optics.coefficients import interpolated
 from ddhet.readers import units
 from ddhet.readers.refractive_index import Curves, curves_in_refidx, curves_in_yaml

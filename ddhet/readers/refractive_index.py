@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 from ddhet.readers.table import tables_in
 from ddhet.readers.text import plain
 

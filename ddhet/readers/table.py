@@ -19,8 +19,7 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.device.limits import MAX_TABLE_ROWS
-from ddhet.device.spelling import located
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located
 from ddhet.readers import cells as cell_reader
 from ddhet.readers.cells import COMMENT, MISSING, NO_NUMBER, cells_in, is_number
 from ddhet.readers.text import plain, read_text

@@ -1,13 +1,15 @@
-"""Reading text as people save it."""
+"""Finding the files that a user names, and reading text as people save it."""
 
 import codecs
+import os
 import stat
 import unicodedata
 import warnings
-from pathlib import Path
+from collections.abc import Iterable
+from pathlib import Path, PureWindowsPath
 
 from ddhet.device.limits import MAX_FILE_BYTES
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,3 +60,34 @@ def decoded(data: bytes, path: Path) -> str:
             warnings.warn(f"{message}, save it as UTF-8", UnicodeWarning, stacklevel=2)
         return text
     raise DeviceError("has an encoding that cannot be read; save it as plain text, in UTF-8")
+
+
+class Finder:
+    """Looks in some folders in turn. Names written on Windows are found on any system."""
+
+    def __init__(
+        self, folders: Iterable[str | os.PathLike[str]], spare: Path | None = None
+    ) -> None:
+        """`spare` is tried last, and only for a file's plain name."""
+        self._spare = spare
+        self.folders = list(dict.fromkeys(map(Path, folders)))
+
+    def look(self, name: str) -> Path | None:
+        """The file by its name as given; else by its last part, in any letter case."""
+        for folder in self.folders:
+            if os.path.isfile(path := folder / os.path.expanduser(name.replace("\\", "/"))):
+                return path
+        last = PureWindowsPath(name).name.casefold()
+        for folder in filter(os.path.isdir, self.folders):
+            for path in sorted(folder.glob("*")):
+                if path.name.casefold() == last and path.is_file():
+                    return path
+        return self._spare / name if self._spare and name in os.listdir(self._spare) else None
+
+    def find(self, name: str) -> Path:
+        if found := self.look(name):
+            return found
+        raise DeviceError(
+            f"there is no file {shown(name)} in {', '.join(map(str, self.folders))}; "
+            "put it there, or name its folder with --data"
+        )

@@ -6,8 +6,7 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.device.constants import PHOTON_ENERGY
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 from ddhet.readers.titles import folded
 
 # In cm.

@@ -8,8 +8,7 @@ from xml.parsers import expat
 from ddhet.device.defects import Defect
 from ddhet.device.quantities import QUANTITIES, Quantity
 from ddhet.device.schema import Table
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 from ddhet.readers.foreign import Entry, Remarks, distinct_names, root_law, tidy
 
 _ELECTRIC = {

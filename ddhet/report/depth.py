@@ -13,7 +13,6 @@ from matplotlib.textpath import text_to_path
 
 from ddhet.arrays import Array
 from ddhet.device.stack import Device, layer_faces
-from ddhet.mesh.shapes import layout_of
 from ddhet.report.style import GREY, SHADE, plain
 from ddhet.solver.fields import Cut
 from ddhet.solver.results import Profile
@@ -151,6 +150,8 @@ def space_charge_edges(faces: Array, profile: Profile) -> list[float]:
 def _boundaries_crossed(device: Device, cut: Cut) -> Array:
     """How far along the cut it meets grain boundaries, other than by running along them."""
     import shapely
+
+    from ddhet.mesh.shapes import layout_of
 
     layout, line = layout_of(device), shapely.linestrings([cut.start, cut.end])
     met = shapely.intersection(shapely.linestrings(layout.ends)[layout.boundary >= 0], line)

@@ -1,5 +1,6 @@
-"""A device as it will be solved, with every default written out."""
+"""A device as it will be solved, with every default written out; its light and solve in words."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,16 +10,16 @@ from ddhet.device.constants import CHARGE
 from ddhet.device.defects import Defect, InterfaceDefect
 from ddhet.device.geometry import Geometry, boundary_names
 from ddhet.device.grading import Grading
-from ddhet.device.junctions import interface_between
 from ddhet.device.layer import ABSORPTIONS, GRADABLE, Layer, uniform_at, value_at
 from ddhet.device.light import Light
 from ddhet.device.plugins import as_text
 from ddhet.device.quantities import QUANTITIES, Quantity
 from ddhet.device.schema import OFFSETS, SIDES, Table, keys_of
-from ddhet.device.stack import Device, anode_side, transport_law
+from ddhet.device.stack import Device, anode_side, interface_between, transport_law
 from ddhet.device.tables import to_table
 from ddhet.physics.junctions import band_offsets, richardson_currents, with_defaults_stated
 from ddhet.physics.optics.generation import Generation
+from ddhet.solver.results import SmallSignalResult, Solved
 
 Rows = list[list[str]]
 _PARTS_ACROSS = 6
@@ -183,3 +184,37 @@ def _grading_text(grading: Table) -> str:
     if first == last and "bowing" not in grading:
         return first
     return f"{first} → {last}" + (f" ({remark})" if remark else "")
+
+
+def light_name(device: Device) -> str:
+    """Such as "AM1.5G"."""
+    light = device.light
+    if light is None or not isinstance(light.spectrum, str) or light.spectrum == "none":
+        return "the device's light"
+    as_it_is = light.suns == 1 and not (light.power or light.shortest or light.longest)
+    return light.spectrum if as_it_is else "the device's light"
+
+
+def bias_light_of(result: SmallSignalResult) -> str:
+    if not result.bias_light:
+        return "in the dark"
+    return f"under {result.bias_light:g} × {light_name(result.device)}"
+
+
+def effort_rows(result: Solved, quantity: str) -> list[tuple[str, str]]:
+    solver = result.solver
+    mesh = f"{solver.nodes:,} nodes"
+    if result.mesh_error is not None:
+        mesh += f"; estimated error in {quantity} {100 * result.mesh_error:.2g}%"
+    ranks = f"{solver.ranks} rank{'s' * (solver.ranks > 1)}"
+    work = f"{solver.interface_rounds} interface rounds, {solver.newton_steps} Newton steps"
+    return [
+        ("Mesh", mesh),
+        ("Solver", f"{solver.method} on {ranks}; {work}, {solver.seconds:.2f} s"),
+    ]
+
+
+def hertz(frequency: float) -> str:
+    """Such as "100 kHz"."""
+    power = min(max(math.floor(math.log10(frequency) / 3 + 1e-4), 0), 3)
+    return f"{frequency / 1000**power:.4g} {('', 'k', 'M', 'G')[power]}Hz"

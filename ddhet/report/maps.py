@@ -13,14 +13,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ddhet.arrays import Array
+from ddhet.arrays import Array, Indices
 from ddhet.device.geometry import Pairs
 from ddhet.device.stack import Device
 from ddhet.mesh.layout import Layout
-from ddhet.mesh.shapes import layout_of
 from ddhet.report.depth import AXES_SHARE, NAME_POINTS, Scale, layers_met, space_charge_edges
 from ddhet.report.profiles import at_equilibrium
-from ddhet.report.raster import Raster
 from ddhet.report.style import BLACK, GREY, PURPLE, SIZE, plain, power_of_ten
 from ddhet.solver.fields import Field
 
@@ -62,6 +60,8 @@ class Map:
     """One operating point, sampled once for all its maps. `rest` sets the scales of the axes."""
 
     def __init__(self, device: Device, field: Field, rest: Field) -> None:
+        from ddhet.mesh.shapes import layout_of  # which loads Shapely
+
         self._device, self._field, self._layout = device, field, layout_of(device)
         self._size = thickness, width = field.x.max(), field.y.max()
         middle = rest.cut((0, width / 2), (thickness, width / 2))
@@ -239,3 +239,41 @@ def _tag(axes: Axes, text: str, point: Any, colour: str) -> None:
     axes.annotate(
         text, tuple(point), ha="center", va="center", fontsize=NAME_POINTS, bbox=box, zorder=5
     )
+
+
+class Raster:
+    """Linear interpolation from the points (x, y) to every crossing of sorted columns and rows."""
+
+    def __init__(self, x: Array, y: Array, triangles: Indices, columns: Array, rows: Array) -> None:
+        triangles = np.take_along_axis(triangles, np.argsort(y[triangles], axis=1), axis=1)
+        cell, row = _spans(*np.searchsorted(rows, y[triangles[:, ::2].T]))
+        # A row crosses the side from the lowest corner to the highest, and one of the other two.
+        (low, middle, high), level = triangles[cell].T, rows[row]
+        under = level < y[middle]
+        tails = np.array([low, np.where(under, low, middle)])
+        heads = np.array([high, np.where(under, middle, high)])
+        rise = (level - y[tails]) / (y[heads] - y[tails])
+        ends = x[tails] + rise * (x[heads] - x[tails])
+        # The slack keeps rounding from leaving a pixel to neither of two neighbours.
+        slack = 1e-12 * np.abs(columns).max()
+        reach = np.sort(ends, axis=0) + np.array([[-slack], [slack]])
+        strip, column = _spans(*np.searchsorted(columns, reach))
+        first, second = ends[:, strip]
+        run = ((columns[column] - first) / np.where(first == second, 1, second - first)).clip(0, 1)
+        across, rise = np.array([1 - run, run]), rise[:, strip]
+        self._points = np.concatenate([tails[:, strip], heads[:, strip]])
+        self._weights = np.concatenate([across * (1 - rise), across * rise])
+        self._pixels, self.shape = row[strip] * len(columns) + column, (len(rows), len(columns))
+
+    def sample(self, values: Array) -> Array:
+        """[row, column]; NaN where there is no triangle."""
+        image = np.full(self.shape, np.nan)
+        image.ravel()[self._pixels] = np.einsum("kp,kp->p", self._weights, values[self._points])
+        return image
+
+
+def _spans(starts: Indices, stops: Indices) -> tuple[Indices, Indices]:
+    """All members of the ranges: which range each is in, and the member."""
+    counts = stops - starts
+    which = np.repeat(np.arange(len(counts)), counts)
+    return which, np.arange(len(which)) + (stops - np.cumsum(counts))[which]

@@ -3,6 +3,7 @@
 import io
 import math
 import zlib
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
@@ -14,6 +15,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 from PIL import Image
+
+from ddhet.arrays import Array
 
 # Okabe and Ito's palette, which survives the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -53,6 +56,8 @@ _RC: dict[str, Any] = {
     "ytick.right": True,
     "savefig.bbox": "standard",
 }
+_LOOKS = ((BLACK, "o"), (PURPLE, "^"), (SKY, "s"), (VERMILION, "v"), (GREEN, "D"))
+_MOST_MARKERS = 80
 
 
 def styled() -> AbstractContextManager[Any]:
@@ -132,3 +137,14 @@ def _glyphs() -> frozenset[int]:
     fonts = (font_manager.FontProperties(family=[name]) for name in _families())
     files = map(font_manager.findfont, fonts)
     return frozenset(code for file in files for code in font_manager.get_font(file).get_charmap())
+
+
+def draw_measured(axes: Axes, curves: Sequence[tuple[str, Array, Array]], letters: int) -> None:
+    """Open markers for the first few, named in so many letters, and thin lines for the rest."""
+    for (name, x, y), (colour, marker) in zip(curves, _LOOKS, strict=False):
+        look: Any = {"color": colour, "markersize": 3.5, "mfc": "none", "mew": 0.8, "lw": 0.5}
+        every = 1 + len(x) // _MOST_MARKERS
+        axes.plot(x, y, marker=marker, markevery=every, label=plain(name, letters), **look)
+    rest = curves[len(_LOOKS) :]
+    for place, (_, x, y) in enumerate(rest):
+        axes.plot(x, y, color=GREY, linewidth=0.5, label=None if place else f"{len(rest)} more")

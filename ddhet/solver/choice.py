@@ -3,10 +3,10 @@
 from typing import Any
 
 from ddhet.device.stack import Device
-from ddhet.solver.observer import Observer
 from ddhet.solver.rig import Rig
 from ddhet.solver.settings import Settings
 from ddhet.solver.stack.rig import StackRig
+from ddhet.solver.states import Observer
 
 
 def rig_for(

@@ -5,7 +5,10 @@ import math
 from collections.abc import Callable, Sequence
 
 from ddhet.coupling.team import Diverged
-from ddhet.solver.states import Solver, State
+from ddhet.device.stack import own_solvers
+from ddhet.errors import ConvergenceError
+from ddhet.solver.states import Guess, Solver, State
+from ddhet.subdomain.runtime import has_solver_options
 
 _REMEMBERED = 24  # states on a path
 _MAX_ORDER = 8
@@ -92,7 +95,7 @@ class Path:
                 else nearest + math.copysign(self._stride, gap)
             )
             try:
-                state = self._simulation.solve(*self._conditions(place), *self._stencil(place))
+                state = self._simulation.solve(*self._conditions(place), self._stencil(place))
             except Diverged as reason:
                 failures += 1
                 self._stride = abs(place - nearest) / 4
@@ -128,8 +131,8 @@ class Path:
         self._leaps.append((nearest + place) / 2)
         self._simulation.leaps.append((origin, state))
 
-    def _stencil(self, target: float) -> tuple[list[State], list[float]]:
-        """The known states to predict from, nearest first, and their weights."""
+    def _stencil(self, target: float) -> Guess:
+        """The known states to predict from, nearest first."""
         nearest, *others = sorted(self._states, key=lambda place: abs(place - target))
         for leap in self._leaps:  # beyond which is another branch
             others = [place for place in others if (place - leap) * (nearest - leap) >= 0]
@@ -138,7 +141,9 @@ class Path:
         # In units of the gap, even steps all look alike.
         offsets = tuple([round((place - target) / gap, 7) for place in places[: smooth + 4]])
         chosen, weights = _predictor(offsets, smooth)
-        return [self._states[places[index]] for index in chosen], weights
+        return [
+            (self._states[places[i]], weight) for i, weight in zip(chosen, weights, strict=True)
+        ]
 
     def _remember(self, place: float, state: State) -> None:
         self._states[place] = state
@@ -153,7 +158,7 @@ def settle(simulation: Solver, voltage: float, light: float, start: State) -> St
     state, inertia, reason = start, 1e9, Diverged("the device does not settle to a steady state")
     for _ in range(_MAX_TIME_STEPS):
         try:
-            later = simulation.solve(voltage, light, [state], [1.0], inertia)
+            later = simulation.solve(voltage, light, [(state, 1.0)], inertia)
         except Diverged as error:
             inertia, reason = 8 * (inertia or 1e-6), error
             if inertia > 1e18:
@@ -171,7 +176,7 @@ def illuminate(simulation: Solver, dark: State) -> State:
     """Short circuit under full light: at once if that converges, else up a geometric ramp."""
     for log_light in _DIM_LIGHTS:
         try:
-            start = simulation.solve(0.0, math.exp(log_light), [dark], [1.0])
+            start = simulation.solve(0.0, math.exp(log_light), [(dark, 1.0)])
             break
         except Diverged as error:
             reason = error
@@ -192,3 +197,47 @@ def bias_path(simulation: Solver, start: State) -> Path:
     """Solutions by voltage, under the light of `start`."""
     kt = simulation.thermal_voltage
     return Path(simulation, lambda voltage: (voltage, start.light), start.voltage, start, kt)
+
+
+def at_equilibrium(solver: Solver) -> State:
+    try:
+        return solver.equilibrium()
+    except Diverged as reason:
+        raise _failure(solver, "at equilibrium", reason) from None
+
+
+def under_light(solver: Solver, start: State, light: float = 1.0) -> State:
+    """At 0 V, under that part of full light. `start` is equilibrium, or is lit at 0 V."""
+    try:
+        lit = start if start.light else solver.hinted(0.0, 1.0) or illuminate(solver, start)
+        return lit if light == lit.light else ramped(solver, lit, math.log(lit.light), light)
+    except Stalled as stall:
+        reached = f"{stall.state.light:.2g} of full light was reached"
+        raise _failure(solver, f"at 0 V under light ({reached})", stall) from None
+
+
+def at_bias(solver: Solver, path: Path, voltage: float) -> State:
+    try:
+        return path.reach(voltage)
+    except Stalled as stall:
+        reached = f"the last bias reached was {stall.state.voltage:.4g} V"
+        raise _failure(solver, f"at {voltage:g} V ({reached})", stall) from None
+
+
+def _failure(solver: Solver, where: str, reason: Exception) -> ConvergenceError:
+    settings = solver.settings
+    if settings.theta:
+        cure = (
+            "A fixed theta converges only below 2/S, with S the interface's Schur complement, "
+            "and slowly far below that: try another theta, or leave it out to have it chosen"
+        )
+    elif settings.rule:
+        cure = "Try it with the default rule"
+    elif own_solvers(solver.device):
+        cure = "Try it with ddhet's own solver in every layer"
+    elif has_solver_options():
+        cure = "Try it without PETSc's options"
+    else:
+        other = "coupled" if settings.method == "monolithic" else "monolithic"
+        cure = f"Try the {other} method, or more nodes"
+    return ConvergenceError(f"no convergence {where}: {reason}. {cure}")

@@ -9,9 +9,8 @@ import numpy as np
 
 from ddhet.arrays import Array, Indices
 from ddhet.device.geometry import Pairs, read_pairs
-from ddhet.device.spelling import located, shown
 from ddhet.device.stack import Device, layer_faces
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located, shown
 from ddhet.mesh.layout import RESOLUTION, inside, place
 from ddhet.solver.results import Inside, Profile
 

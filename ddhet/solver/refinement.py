@@ -35,7 +35,7 @@ def refined(
     """
     device, settings, comm, dimensions = rig.device, rig.settings, rig.comm, rig.dimensions
     start = time.perf_counter()
-    result = measure(settings.nodes or rig.usual_nodes, False)
+    result = measure(settings.nodes or rig.first_nodes(), False)
     if not rig.refines:
         return _timed(result, start, comm)
     tolerance = settings.tolerance or looser * rig.tolerance

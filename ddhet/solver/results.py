@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 from ddhet.arrays import Array, Indices
-from ddhet.coupling.history import RoundRecord
+from ddhet.coupling.relaxation import RoundRecord
 from ddhet.device.stack import Device
 from ddhet.solver.settings import Settings
 

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from ddhet.device.stack import Device
 from ddhet.parallel.job import in_shares, on_root
-from ddhet.solver.observer import MeshName, Observer, Point
 from ddhet.solver.settings import Settings
-from ddhet.solver.states import Hints, Solver
+from ddhet.solver.states import Hints, MeshName, Observer, Point, Solver
 from ddhet.subdomain.runtime import petsc
 
 T = TypeVar("T")
@@ -33,14 +33,12 @@ class Rig(ABC):
     ) -> None:
         petsc()  # starting it is collective
         self.device, self.settings, self.comm = device, settings.chosen_for(device), comm
-        self.observer, self._root_observer = _SharedObserver(observer, comm), observer
+        self.observer: Any = _SharedObserver(observer, comm)
+        self._root_observer, self.variant = observer, variant
         self.hints: Hints = {}
-        self.variant = variant
 
-    @property
     @abstractmethod
-    def usual_nodes(self) -> int:
-        """Of the first mesh."""
+    def first_nodes(self) -> int: ...
 
     @property
     def refines(self) -> bool:
@@ -99,20 +97,11 @@ class Logbook:
             self.add(dict(zip(part, in_shares(comm, part, work), strict=True)))
 
 
-class _SharedObserver(Observer):
-    """Tells the root's observer, and all hear its answer."""
+class _SharedObserver:
+    """Passes each call to the root's observer, and all ranks hear its answer."""
 
     def __init__(self, observer: Observer, comm: Any) -> None:
         self._observer, self._comm = observer, comm
 
-    def started(self, owners: str, stage: str) -> None:
-        on_root(self._comm, lambda: self._observer.started(owners, stage))
-
-    def progress(self, done: int, total: int | None, remark: str = "") -> None:
-        on_root(self._comm, lambda: self._observer.progress(done, total, remark))
-
-    def record(self, mesh: MeshName, found: Mapping[Point, Any]) -> None:
-        on_root(self._comm, lambda: self._observer.record(mesh, found))
-
-    def recall(self, mesh: MeshName, points: Sequence[Point]) -> dict[Point, Any]:
-        return on_root(self._comm, lambda: self._observer.recall(mesh, points))
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        return lambda *told: on_root(self._comm, partial(getattr(self._observer, name), *told))

@@ -10,9 +10,8 @@ from ddhet.device.limits import MAX_NODES, MIN_NODES_PER_LAYER
 from ddhet.device.plugins import checked_reference, load_class
 from ddhet.device.quantities import Quantity
 from ddhet.device.schema import settle
-from ddhet.device.spelling import check_flag, choose, shown
 from ddhet.device.stack import Device, own_solvers
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, check_flag, choose, shown
 
 METHODS = ("coupled", "gummel", "monolithic")
 _RULES = {"tangent": TangentTheta, "anderson": Anderson}
@@ -120,3 +119,18 @@ def _read_keys(keys: Any) -> tuple[str, ...] | None:
         if isinstance(keys, Iterable) and not isinstance(keys, str)
         else (str(keys),)
     )
+
+
+def read_bias_light(given: object) -> float:
+    return Quantity("", 0, 1e6).read("bias_light", given)
+
+
+def check_linearisable(device: Device, settings: Settings, alternating: bool = False) -> None:
+    settings.check_against(device)
+    if external := own_solvers(device):
+        raise DeviceError(
+            f"layer {external[0]!r} has its own solver, whose equations a small signal cannot "
+            "reach; remove its solver key"
+        )
+    if alternating and device.geometry is not None:
+        raise DeviceError("capacitance is solved in 1D only; remove [geometry] and its regions")

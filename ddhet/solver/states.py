@@ -1,4 +1,4 @@
-"""What a study can ask of a device on one mesh, in 1D or in 2D."""
+"""What a study can ask of a device on one mesh, in 1D or in 2D, and how it tells its caller."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -9,9 +9,28 @@ from ddhet.device.stack import Device
 from ddhet.physics.medium import thermal_voltage
 from ddhet.solver.circuit import Circuit
 from ddhet.solver.fields import Field
-from ddhet.solver.observer import MeshName, Observer
 from ddhet.solver.results import Effort, History, Profile
 from ddhet.solver.settings import Settings
+
+Point: TypeAlias = tuple[float, ...]  # such as a voltage, or a voltage and a frequency
+MeshName: TypeAlias = int | str
+
+
+class Observer:
+    """Ignores everything; a caller overrides what it cares about. Only the root's is told."""
+
+    def started(self, owners: str, stage: str) -> None:
+        """A pass over the points begins: for the result, or to check its mesh."""
+
+    def progress(self, done: int, total: int | None, remark: str = "") -> None:
+        """More points are solved."""
+
+    def record(self, mesh: MeshName, found: Mapping[Point, Any]) -> None:
+        """These numbers, or lists of them, were solved on that mesh."""
+
+    def recall(self, mesh: MeshName, points: Sequence[Point]) -> dict[Point, Any]:
+        """What an earlier run of the same study recorded of those points."""
+        return {}
 
 
 class State(NamedTuple):
@@ -25,6 +44,7 @@ class State(NamedTuple):
     drop: float = 0.0  # V, across the series resistance
 
 
+Guess: TypeAlias = Sequence[tuple[State, float]]  # a weighted mean of known states
 # Solutions on another mesh, by voltage and light.
 Hints: TypeAlias = dict[tuple[float, float], Any]
 
@@ -86,17 +106,10 @@ class Solver(ABC):
         """No light and no bias: Poisson's equation alone. This must be the first solve."""
 
     @abstractmethod
-    def solve(
-        self,
-        voltage: float,
-        light: float,
-        known: Sequence[State],
-        weights: Sequence[float],
-        inertia: float = 0.0,
-    ) -> State:
-        """Solve from a weighted mean of known states, or raise `Diverged`.
+    def solve(self, voltage: float, light: float, guess: Guess, inertia: float = 0.0) -> State:
+        """Solve from the guess, or raise `Diverged`.
 
-        With `inertia`, in 1/s, take one implicit step in time from the first known state.
+        With `inertia`, in 1/s, take one implicit step in time from its first state.
         """
 
     @property
@@ -114,7 +127,7 @@ class Solver(ABC):
     def collector(self, state: State) -> Collector: ...
 
     def junction(self, state: State) -> Junction:
-        """Only where `bias.check_linearisable` allows it."""
+        """Only where `check_linearisable` allows it."""
         raise NotImplementedError
 
     def current_changes(
@@ -147,12 +160,8 @@ class Solver(ABC):
         return self._slots_made - 1
 
     def _at_terminals(
-        self,
-        current_at: Callable[[float], float],
-        voltage: float,
-        known: Sequence[State],
-        weights: Sequence[float],
+        self, current_at: Callable[[float], float], voltage: float, guess: Guess
     ) -> tuple[float, float]:
         """The current, and its drop across the series resistance."""
-        drop = sum(weight * state.drop for weight, state in zip(weights, known, strict=True))
+        drop = sum(weight * state.drop for state, weight in guess)
         return self.circuit.solve(current_at, voltage, drop)

@@ -1,14 +1,14 @@
-"""The folder that a run's results go to."""
+"""The folder that a run's results go to, in files that are written whole or not at all."""
 
 import itertools
 import os
 import re
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from ddhet.errors import DeviceError
-from ddhet.store.files import write_whole
 
 
 class Folder:
@@ -73,3 +73,21 @@ def chosen_path(
             pass  # `Folder` explains
         return path
     raise AssertionError("unreachable")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name to write to, which becomes `path` only once it is whole on disk."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: str | bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(content.encode() if isinstance(content, str) else content)

@@ -9,7 +9,7 @@ from ddhet.arrays import Array
 from ddhet.device.constants import MICROMETRE
 from ddhet.device.stack import Device
 from ddhet.solver.fields import Field
-from ddhet.store.files import replacing
+from ddhet.store.folder import replacing
 from ddhet.store.tables import PROFILE_COLUMNS
 
 FORMAT = 1

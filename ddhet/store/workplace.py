@@ -1,7 +1,9 @@
 """A results folder with its journal: taken for new work, or again for work that was cut short."""
 
 import contextlib
+import warnings
 import zlib
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +12,7 @@ from ddhet.device.stack import Device
 from ddhet.device.tables import to_table
 from ddhet.errors import DeviceError
 from ddhet.solver.settings import Settings
+from ddhet.solver.states import MeshName, Point
 from ddhet.store.folder import Folder, chosen_path
 from ddhet.store.journal import FORMAT, VERSION, InUseError, Journal
 from ddhet.store.summary import settings_table
@@ -113,3 +116,41 @@ class Workplace:
             f"{self.folder.path} holds {held}; "
             "choose another folder with --out, or replace it with --overwrite"
         )
+
+
+class Checkpoint:
+    """A record is [mesh, *point, value], as [nodes, voltage, current]."""
+
+    def __init__(self, journal: Journal) -> None:
+        self._journal: Journal | None = journal
+        self._earlier: dict[MeshName, dict[Point, tuple[str, Any]]] = defaultdict(dict)
+        for _, (mesh, *point, value) in journal.recover():
+            self._earlier[mesh][tuple(point)] = journal.version, value
+        self.recovered = sum(map(len, self._earlier.values()))
+        self._used: dict[str, dict[str, set[float]]] = defaultdict(lambda: defaultdict(set))
+
+    def recall(self, mesh: MeshName, points: Sequence[Point]) -> dict[Point, Any]:
+        """Those that the runs before this one solved."""
+        earlier, found = self._earlier[mesh], {}
+        for point in filter(earlier.__contains__, points):
+            version, found[point] = earlier[point]
+            self._used[version][str(mesh)].add(point[0])
+        return found
+
+    def record(self, mesh: MeshName, found: Mapping[Point, Any]) -> None:
+        self._used[__version__][str(mesh)].update(point[0] for point in found)
+        if self._journal is None:
+            return
+        try:
+            for point, value in found.items():
+                self._journal.append([mesh, *point, value])
+        except OSError as error:
+            self._journal = None  # the work is worth more than its checkpoint
+            warnings.warn(f"the checkpoint stops here ({error.strerror})", stacklevel=1)
+
+    def solved_by(self) -> dict[str, dict[str, list[float]]]:
+        """By version of ddhet and by mesh: the voltages or the wavelengths that were used."""
+        return {
+            version: {mesh: sorted(values) for mesh, values in meshes.items()}
+            for version, meshes in self._used.items()
+        }

@@ -8,8 +8,8 @@ from typing import Any, ClassVar, TypeVar
 from ddhet.errors import ConvergenceError, DeviceError
 from ddhet.readers.attachments import with_files_read
 from ddhet.readers.device import Device
-from ddhet.solver.observer import Observer
 from ddhet.solver.settings import Settings
+from ddhet.solver.states import Observer
 from ddhet.store.folder import Folder
 from ddhet.studies.output import Output
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from argparse import Namespace
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -12,14 +12,13 @@ from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError
 from ddhet.parallel.helpers import with_helpers
 from ddhet.parallel.job import on_root
-from ddhet.readers.summary import earlier_summary
+from ddhet.readers.device_file import earlier_summary
 from ddhet.report.drawing import load_figures
 from ddhet.report.terminal import Bar, note, output_diverted, tell_where
-from ddhet.solver.observer import MeshName, Observer, Point
 from ddhet.solver.settings import Settings
-from ddhet.store.checkpoint import Checkpoint
+from ddhet.solver.states import MeshName, Observer, Point
 from ddhet.store.summary import as_json
-from ddhet.store.workplace import Workplace, identity_of
+from ddhet.store.workplace import Checkpoint, Workplace, identity_of
 from ddhet.studies.output import Mapper, Output
 from ddhet.subdomain.runtime import set_options
 
@@ -28,6 +27,7 @@ class Session(Observer, ABC):
     """Every rank calls `conduct` and `solve`. The rest is the root's part."""
 
     OUTPUT: ClassVar[type[Output[Any]]]
+    SOLVE: ClassVar[Callable[[Any, Settings, Any, Observer], Any]]  # with the communicator
     POINTS: ClassVar[str]  # what the progress bar counts
     # The arguments that decide the answer, and where the summary keeps each. A run from a summary
     # takes them from there, unless they are given.
@@ -41,8 +41,8 @@ class Session(Observer, ABC):
     def plan(self, device: Device, settings: Settings, earlier: Mapping[str, Any]) -> Any:
         """Check all input, and return what to solve. `earlier` is the summary being repeated."""
 
-    @abstractmethod
-    def solve(self, task: Any, settings: Settings) -> Any: ...
+    def solve(self, task: Any, settings: Settings) -> Any:
+        return type(self).SOLVE(task, settings, self.comm, self)
 
     def output(self, result: Any, failure: str | None) -> Output[Any]:
         return self.OUTPUT(result, failure)

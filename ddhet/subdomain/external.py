@@ -12,15 +12,14 @@ from ddhet.device.constants import CHARGE, MICROMETRE
 from ddhet.device.layer import Layer
 from ddhet.device.parts import Contact
 from ddhet.device.plugins import load_class
-from ddhet.device.spelling import located
 from ddhet.device.stack import Device
-from ddhet.errors import SubdomainError
+from ddhet.errors import SubdomainError, located
 from ddhet.mesh.graph import cell_faces
 from ddhet.physics.medium import medium_of, thermal_voltage
 from ddhet.physics.statistics import densities
 from ddhet.subdomain.model import Span, generated_in
-from ddhet.subdomain.profile import Interior
 from ddhet.subdomain.protocol import ANSWER_SHAPE, LEFT_SINK, RIGHT_SINK, THROUGH, Answer, Task
+from ddhet.subdomain.snapshot import Interior
 
 _PER_PARTICLE = CHARGE * np.array([1.0, -1.0, 1.0])  # D, Jn and Jp for a unit flux of each field
 _PROBE = 1e-4  # kT/q; the step of a difference quotient

@@ -13,10 +13,9 @@ from ddhet.subdomain.condense import Condensed
 from ddhet.subdomain.equations import Equations, equations_at
 from ddhet.subdomain.model import Span, model_of, slab_nodes
 from ddhet.subdomain.newton import Newton
-from ddhet.subdomain.profile import Interior, interior_of
 from ddhet.subdomain.protocol import ANSWER_SHAPE, Answer, Task
 from ddhet.subdomain.slots import Slots
-from ddhet.subdomain.snapshot import Snapshot, interpolated
+from ddhet.subdomain.snapshot import Interior, Snapshot, interior_of, interpolated
 
 # While the state is this close to a linearisation, in kT/q, its factors and tangent serve again.
 _REUSE_WITHIN = 1e-3

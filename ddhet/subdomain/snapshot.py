@@ -1,4 +1,4 @@
-"""Carrying a solution from one mesh, or one division into subdomains, to another."""
+"""A subdomain's interior as it leaves its rank: for another mesh, or for the results."""
 
 from collections.abc import Sequence
 from itertools import groupby
@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ddhet.arrays import Array
-from ddhet.subdomain.model import Span, slab_nodes
+from ddhet.physics.transport import integrate_flux
+from ddhet.subdomain.equations import Equations
+from ddhet.subdomain.model import Model, Span, slab_nodes
 
 
 class Snapshot(NamedTuple):
@@ -40,3 +42,44 @@ def interpolated(span: Span, layers: Sequence[Snapshot]) -> Array:
             row[inside] = np.interp(nodes, layers[layer].nodes, field)
     state[:, 0], state[:, -1] = state[:, where[0].start], state[:, where[-1].stop - 1]
     return state
+
+
+class Interior(NamedTuple):
+    """The solution on the nodes of one slab, in the units of `physics`."""
+
+    layer: int
+    nodes: Array
+    potentials: Array
+    density: Array
+    recombination: Array
+    flux: Array  # of electrons and holes, to the right
+    # Holes less electrons on each edge, from the potentials alone, and its rounding error.
+    edge_flux: Array
+    edge_rounding: Array
+
+
+def interior_of(
+    model: Model, span: Span, equations: Equations, light: float, end_flux: Array
+) -> list[Interior]:
+    """Expand the solved state last evaluated, given the fluxes through its ends as [end, field]."""
+    graph, terms = model.graph, equations.terms
+    count, potentials = len(graph.volume), terms.potentials
+    # What is lost between each node and the face to its left.
+    before = np.concatenate([[0.0], 0.5 * graph.length]) / np.maximum(graph.volume, 1e-300)
+    lost = np.tile(before * (terms.rate * graph.volume - light * model.generated), (2, 1))
+    lost[:, graph.head[model.sheet_edges]] += equations.captured_at_heads()
+    flux = np.empty((2, count))
+    for carrier in range(2):
+        end = int(np.abs(end_flux[:, 1 + carrier]).argmin())
+        faces = integrate_flux(terms.sink[1 + carrier], end * count, end_flux[end, 1 + carrier])
+        flux[carrier] = faces[:-1] - lost[carrier]
+    electrons, holes = -terms.drive[1:] / terms.resistance[1:]
+    last_digits = 1e-13 * np.maximum(np.abs(potentials[1:, graph.tail]), 1.0)
+    rounding = (last_digits / terms.resistance[1:]).sum(axis=0)
+    parts = []
+    for slab, inside in zip(span.slabs, slab_nodes(span), strict=True):
+        within = slice(inside.start, inside.stop - 1)
+        on_nodes = (a[..., inside].copy() for a in (potentials, terms.density, terms.rate, flux))
+        on_edges = (a[within] for a in (holes - electrons, rounding))
+        parts.append(Interior(slab.layer, slab.nodes, *on_nodes, *on_edges))
+    return parts

@@ -8,7 +8,7 @@ import pytest
 from support import DATA, cli, python, start, summary
 
 import ddhet
-from ddhet.store.files import replacing
+from ddhet.store.folder import replacing
 
 QUICK = ("--nodes", 60, "--voltages", "0,0.7", "--no-plots")
 

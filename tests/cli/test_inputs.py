@@ -9,12 +9,11 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
-from mpi4py import MPI
 from support import cli
 
 import ddhet
-from ddhet.cli.convert import convert
-from ddhet.cli.inputs import device_and_settings
+from ddhet.cli.catalogue import convert
+from ddhet.cli.options import device_and_settings
 from ddhet.report.description import device_tables
 
 CELL = """
@@ -81,10 +80,10 @@ def test_sensitivity_to_a_value_that_is_not_there():
 def test_convert_writes_to_any_stream_and_remarks_only_on_settings_that_were_given():
     with redirect_stdout(io.StringIO()) as stream, warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
-        convert(arguments(out="-"), MPI.COMM_SELF)
+        convert(arguments(out="-"))
     assert "[[layer]]" in stream.getvalue()
     with pytest.warns(UserWarning, match="solver's settings"):
-        convert(arguments(out="-", nodes=30), MPI.COMM_SELF)
+        convert(arguments(out="-", nodes=30))
 
 
 def test_check_shows_an_interface_between_layers_that_are_not_neighbours():

@@ -9,7 +9,7 @@ from shapes import CELL, PILLAR, PYRAMID, THREE, TRAPS, check_plane, gmsh_text, 
 
 import ddhet
 from ddhet.device.geometry import Geometry, GrainBoundary
-from ddhet.device.junctions import interface_between
+from ddhet.device.stack import interface_between
 from ddhet.device.tables import to_table
 from ddhet.mesh.shapes import layout_of
 from ddhet.mesh.soundness import touching

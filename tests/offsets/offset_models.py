@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import erf
 
 from ddhet.offsets.building import built
-from ddhet.offsets.calculation import BOHR, RYDBERG, Calculation, Potential
 from ddhet.offsets.crystals import CRYSTALS
 from ddhet.offsets.readers.text import ELEMENTS
+from ddhet.offsets.structure import BOHR, RYDBERG, Calculation, Potential
 
 TOPS = (4.0, 5.5)  # each bulk's valence maximum above its mean potential
 

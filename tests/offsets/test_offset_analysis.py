@@ -12,11 +12,10 @@ from ddhet.errors import DeviceError
 from ddhet.offsets.analysis import analyse
 from ddhet.offsets.averaging import Profile
 from ddhet.offsets.building import Cells
-from ddhet.offsets.calculation import Potential
 from ddhet.offsets.crystals import PLANES, deformed
 from ddhet.offsets.layout import Choices
 from ddhet.offsets.stacking import Substitution, stack
-from ddhet.offsets.structure import Structure
+from ddhet.offsets.structure import Potential, Structure
 
 PAIRS = [("GaAs", "AlAs"), ("Si", "ZnS"), ("Ge", "Si"), ("InP", "InAs"), ("ZnSe", "GaAs")]
 

@@ -17,8 +17,7 @@ from shapes import CELL, gmsh_text, lattice
 from support import DATA, cli, difference
 
 import ddhet
-from ddhet.report.maps import MAPS
-from ddhet.report.raster import Raster
+from ddhet.report.maps import MAPS, Raster
 from ddhet.store.toml_writer import as_toml
 from ddhet.studies.jv.figures import sweep_figure
 

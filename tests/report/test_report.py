@@ -18,9 +18,9 @@ import ddhet
 from ddhet.readers.measured.curves import MeasuredCurve
 from ddhet.report import style
 from ddhet.studies.jv.figures import sweep_figure
-from ddhet.studies.jv.losses import loss_rows, losses_csv
-from ddhet.studies.jv.merit import figure_rows
 from ddhet.studies.jv.output import JvOutput
+from ddhet.studies.jv.result import figure_rows
+from ddhet.studies.jv.tables import loss_rows, losses_csv
 
 # A missing glyph, a collapsed layout and an empty legend are all reported as warnings.
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

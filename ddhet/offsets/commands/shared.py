@@ -8,8 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from ddhet.device.materials import MATERIALS
-from ddhet.device.spelling import checked_name, located, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, checked_name, located, shown
 from ddhet.offsets.analysis import Offsets
 from ddhet.offsets.crystals import CRYSTALS
 from ddhet.offsets.layout import Choices

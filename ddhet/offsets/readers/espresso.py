@@ -7,9 +7,16 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.errors import DeviceError
-from ddhet.offsets.calculation import BOHR, ESPRESSO, RYDBERG, Calculation, Potential, band_edges
 from ddhet.offsets.readers.text import ELEMENTS, NUMBER, TRUNCATED, Cursor, element_of, numbers_in
-from ddhet.offsets.structure import Structure
+from ddhet.offsets.structure import (
+    BOHR,
+    ESPRESSO,
+    RYDBERG,
+    Calculation,
+    Potential,
+    Structure,
+    band_edges,
+)
 
 AVERAGE_ROW = re.compile(rf"^[ \t]*({NUMBER})[ \t,;]+({NUMBER})[ \t,;]+{NUMBER}[ \t,;]*$", re.M)
 

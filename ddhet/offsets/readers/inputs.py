@@ -9,13 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ddhet.device.spelling import located
-from ddhet.errors import DeviceError
-from ddhet.offsets.calculation import ELECTROSTATIC, VASP, Calculation, Potential
+from ddhet.errors import DeviceError, located
 from ddhet.offsets.engine import read_gpw
 from ddhet.offsets.readers import espresso, vasp
 from ddhet.offsets.readers.text import read_bytes, read_output
-from ddhet.offsets.structure import Structure
+from ddhet.offsets.structure import ELECTROSTATIC, VASP, Calculation, Potential, Structure
 
 _USUAL_NAMES = re.compile(r"(?i)locpot|outcar|\.(cube?|gpw|out|pwo|log)\b|avg|average")
 _THREE = r"(?:[ \t]+[-+]?\d*\.\d+(?:[Ee][-+]?\d+)?){3}"

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ddhet.device.limits import MAX_FILE_BYTES
-from ddhet.device.spelling import choose, located
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, choose, located
 from ddhet.offsets.building import check_size
 from ddhet.offsets.crystals import CRYSTALS, Cubic
 from ddhet.offsets.structure import Structure

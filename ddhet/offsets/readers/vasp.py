@@ -6,16 +6,16 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.errors import DeviceError
-from ddhet.offsets.calculation import (
+from ddhet.offsets.readers.text import ELEMENTS, TRUNCATED, Cursor, element_of, numbers_in
+from ddhet.offsets.structure import (
     ELECTROSTATIC,
     TOTAL,
     VASP,
     Calculation,
     Potential,
+    Structure,
     band_edges,
 )
-from ddhet.offsets.readers.text import ELEMENTS, TRUNCATED, Cursor, element_of, numbers_in
-from ddhet.offsets.structure import Structure
 
 
 def read_locpot(text: str, source: str) -> Calculation:

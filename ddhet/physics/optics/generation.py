@@ -12,7 +12,7 @@ from ddhet.device.grading import Grading
 from ddhet.device.layer import value_at
 from ddhet.device.limits import MAX_TABLE_ROWS
 from ddhet.device.stack import Device
-from ddhet.physics.optics.slices import between_faces, knots_of
+from ddhet.physics.optics.coefficients import between_faces, knots_of
 
 if TYPE_CHECKING:
     from ddhet.physics.optics.stack import Optics

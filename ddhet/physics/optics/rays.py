@@ -7,8 +7,7 @@ import numpy as np
 
 from ddhet.arrays import Array, Indices
 from ddhet.physics.optics.attenuation import follow_beam
-from ddhet.physics.optics.coefficients import Slab
-from ddhet.physics.optics.slices import between_faces
+from ddhet.physics.optics.coefficients import Slab, between_faces
 
 _NO_LIGHT = 1e-18  # of an incident photon; such a returning beam is not followed
 

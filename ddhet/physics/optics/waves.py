@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 
 from ddhet.arrays import Array, Indices
 from ddhet.device.constants import MICROMETRE, NANOMETRE
-from ddhet.physics.optics.coefficients import Slab
+from ddhet.physics.optics.coefficients import Slab, between_faces
 from ddhet.physics.optics.rays import Beams, decay
-from ddhet.physics.optics.slices import between_faces
 
 Complex: TypeAlias = NDArray[np.complex128]
 # Thinner slabs are coherent by default. No round number, lest a sensitivity straddle it.

@@ -8,18 +8,11 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.device.quantities import Quantity
-from ddhet.device.spelling import shown
 from ddhet.device.stack import Device
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 from ddhet.physics.optics.generation import Generation
-from ddhet.readers.measured.curves import (
-    MeasuredCurve,
-    figures_of_merit,
-    in_order,
-    oriented,
-    photocurrent,
-    scans,
-)
+from ddhet.readers.measured import curves
+from ddhet.readers.measured.curves import MeasuredCurve
 from ddhet.readers.measured.runs import Pair, pairs_in, read_each
 from ddhet.readers.text import plain
 from ddhet.readers.titles import Title
@@ -70,11 +63,13 @@ def read_measured_jv(
     def read(name: str, text: str) -> Iterator[MeasuredCurve]:
         source = _Source(text, stated_area, stated_unit)
         for pair in pairs_in(name, text, _is_voltage, _is_current, "V (V) and J (mA/cm2)"):
-            voltage, passes = _in_volts(pair), scans(pair.x)
+            voltage, passes = _in_volts(pair), curves.scans(pair.x)
             if not pair.y.any():
                 raise DeviceError(f"the column {shown(pair.y_header.text)} is zero throughout")
-            shapes = [oriented(*in_order(voltage[own], pair.y[own])) for own in passes]
-            factor = source.factor(pair, abs(photocurrent(*shapes[0][:2])))
+            shapes = [
+                curves.oriented(*curves.in_order(voltage[own], pair.y[own])) for own in passes
+            ]
+            factor = source.factor(pair, abs(curves.photocurrent(*shapes[0][:2])))
             for number, (biases, current, notes) in enumerate(shapes, start=1):
                 label = pair.name + f", scan {number}" * (len(passes) > 1)
                 yield _curve(label, pair.notes + notes, biases, factor * current, device)
@@ -88,10 +83,10 @@ def _curve(
     if np.abs(voltage).max() > 1e4 or np.abs(current).max() > 1e30:
         raise DeviceError("its values are beyond those of any cell; check the columns and units")
     least = min(_FAINTEST_JSC, 0.01 * np.abs(current).max())
-    lit = -photocurrent(voltage, current, clear=False) > least
+    lit = -curves.photocurrent(voltage, current, clear=False) > least
     light = Generation(device)
     power = light.incident_power
-    figures = figures_of_merit(voltage, current, power) if lit else {}
+    figures = curves.figures_of_merit(voltage, current, power) if lit else {}
     if lit != bool(light.total):
         notes.append(
             "it is under light, and the simulation is dark"

@@ -8,8 +8,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from ddhet.arrays import Array
-from ddhet.device.spelling import located, shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located, shown
 from ddhet.readers.measured.curves import FEWEST_POINTS
 from ddhet.readers.table import Columns, runs_in
 from ddhet.readers.text import plain, read_text

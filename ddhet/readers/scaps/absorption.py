@@ -7,7 +7,7 @@ from typing import Any
 
 from ddhet.device.quantities import Quantity
 from ddhet.device.schema import Table
-from ddhet.device.spelling import located, shown
+from ddhet.errors import located, shown
 from ddhet.readers.foreign import root_law, tidy
 from ddhet.readers.optical_files import read_absorption_file
 from ddhet.readers.scaps.files import Missing

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ddhet.device.constants import BOLTZMANN
 from ddhet.device.defects import Defect, InterfaceDefect
 from ddhet.device.schema import Table
-from ddhet.device.spelling import shown
+from ddhet.errors import shown
 from ddhet.readers.foreign import tidy
 from ddhet.readers.scaps.lines import Line, Section
 from ddhet.readers.scaps.profiles import Field, Slab

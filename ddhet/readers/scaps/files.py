@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
 from ddhet.device.schema import Table
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
-from ddhet.readers.finder import Finder
+from ddhet.errors import DeviceError, shown
 from ddhet.readers.foreign import Remarks, listed
 from ddhet.readers.scaps.lines import Line
+from ddhet.readers.text import Finder
 
 _DEFAULT_SPECTRUM = "AM1_5G 1 sun.spe"
 

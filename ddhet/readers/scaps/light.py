@@ -8,7 +8,7 @@ import numpy as np
 from ddhet.device.constants import MICROMETRE
 from ddhet.device.quantities import Quantity
 from ddhet.device.schema import Table
-from ddhet.device.spelling import located, shown
+from ddhet.errors import located, shown
 from ddhet.readers.foreign import tidy
 from ddhet.readers.optical_files import read_reflection_file
 from ddhet.readers.scaps.absorption import parameters

@@ -6,8 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from ddhet.device.quantities import Quantity
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 from ddhet.readers.foreign import Entry, Remarks
 
 SAVE_AGAIN = "the file is cut short or damaged, so save it again from SCAPS"

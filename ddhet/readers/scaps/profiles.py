@@ -13,8 +13,7 @@ import numpy as np
 from ddhet.arrays import Array
 from ddhet.device.grading import Grading, read_graded
 from ddhet.device.quantities import QUANTITIES, Quantity
-from ddhet.device.spelling import located
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located
 from ddhet.readers.depth_files import read_grading_file
 from ddhet.readers.foreign import tidy
 from ddhet.readers.scaps.files import Files

@@ -4,8 +4,7 @@ import re
 from typing import NamedTuple
 
 from ddhet.device.limits import MAX_DEFECTS, MAX_LAYERS
-from ddhet.device.spelling import shown
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 from ddhet.readers.foreign import Remarks
 from ddhet.readers.scaps.lines import SAVE_AGAIN, Line, Section, feature_name, lines_of
 

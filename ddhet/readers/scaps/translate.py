@@ -7,7 +7,7 @@ from ddhet.device.limits import MAX_BIASES
 from ddhet.device.quantities import QUANTITIES, VOLTAGE, Quantity
 from ddhet.device.ranges import steps
 from ddhet.device.schema import SIDES, Table
-from ddhet.device.spelling import located, shown
+from ddhet.errors import located, shown
 from ddhet.readers.foreign import Remarks, distinct_names, tidy
 from ddhet.readers.scaps import junctions, light
 from ddhet.readers.scaps.defects import Spread

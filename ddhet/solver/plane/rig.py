@@ -1,6 +1,6 @@
 """A plane as studies see it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,13 +8,12 @@ import numpy as np
 from ddhet.arrays import Array
 from ddhet.errors import ConvergenceError, DeviceError, is_shared
 from ddhet.parallel.job import on_root, warnings_held
-from ddhet.solver.observer import Observer
 from ddhet.solver.plane.details import plane_details
 from ddhet.solver.plane.light import absorbed_on, pairs_on
 from ddhet.solver.plane.meshing import plane_mesh, warn_of_missed_steps
 from ddhet.solver.plane.simulation import PlaneSimulation
 from ddhet.solver.rig import Rig
-from ddhet.solver.states import Collector, Details, Solver, State
+from ddhet.solver.states import Collector, Observer, Solver, State
 from ddhet.subdomain.plane.network import Network
 
 T = TypeVar("T")
@@ -24,8 +23,7 @@ _BLOCK = 3_000_000  # wavelengths times nodes that are worked on at once
 class PlaneSolver(PlaneSimulation):
     """With all that is read from its states."""
 
-    def details(self, states: Mapping[str, State]) -> Details:
-        return plane_details(self, states)
+    details = plane_details
 
     def collector(self, state: State) -> Collector:
         chance, plane = self.collection(state), self.network.plane
@@ -42,8 +40,7 @@ class PlaneSolver(PlaneSimulation):
 class PlaneRig(Rig):
     dimensions, tolerance, most_nodes = 2, 2e-3, 100_000
 
-    @property
-    def usual_nodes(self) -> int:
+    def first_nodes(self) -> int:
         return 10_000
 
     @property

@@ -10,11 +10,10 @@ from ddhet.coupling.team import Diverged
 from ddhet.device.constants import CHARGE
 from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError, DeviceError
-from ddhet.parallel.groups import group_ranks, node_ranks
-from ddhet.parallel.ownership import describe
+from ddhet.parallel.ownership import describe, group_ranks, node_ranks
 from ddhet.parallel.schur import SchurSolver
 from ddhet.solver.settings import Settings
-from ddhet.solver.states import Solver, State
+from ddhet.solver.states import Guess, Solver, State
 from ddhet.subdomain.plane.current import Reading, Tally, best_reading, reading_slopes, tally
 from ddhet.subdomain.plane.network import Network
 from ddhet.subdomain.plane.newton import TOLERANCE, PlaneNewton
@@ -74,18 +73,11 @@ class PlaneSimulation(Solver):
         self.newton = self._new_solver(3)
         return State(0.0, 0.0, 0.0, self._kept(self._new_slot()), None)
 
-    def solve(
-        self,
-        voltage: float,
-        light: float,
-        known: Sequence[State],
-        weights: Sequence[float],
-        inertia: float = 0.0,
-    ) -> State:
-        first, *others = (self._slots[state.slot] for state in known)
+    def solve(self, voltage: float, light: float, guess: Guess, inertia: float = 0.0) -> State:
+        (first, _), *others = ((self._slots[state.slot], weight) for state, weight in guess)
         for place, piece in enumerate(self.pieces.values()):
             piece.state[:] = first[place]
-            for weight, other in zip(weights[1:], others, strict=True):
+            for other, weight in others:
                 piece.state += weight * (other[place] - first[place])
 
         def current_at(bias: float) -> float:
@@ -94,7 +86,7 @@ class PlaneSimulation(Solver):
             return self._solved_current(bias, light, voltage == 0)
 
         with np.errstate(all="ignore"):
-            current, drop = self._at_terminals(current_at, voltage, known, weights)
+            current, drop = self._at_terminals(current_at, voltage, guess)
         return State(voltage, light, current, self._kept(self._new_slot()), None, drop)
 
     def _solved_current(self, bias: float, light: float, at_short_circuit: bool) -> float:

@@ -11,7 +11,7 @@ from ddhet.solver.stack.simulation import Simulation
 from ddhet.solver.states import State
 from ddhet.subdomain.equations import Equations
 from ddhet.subdomain.model import Model, Slab, Span, model_of
-from ddhet.subdomain.profile import Interior
+from ddhet.subdomain.snapshot import Interior
 
 
 def gather(simulation: Simulation, states: Mapping[str, State]) -> dict[str, tuple[Profile, float]]:

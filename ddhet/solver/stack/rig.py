@@ -10,16 +10,14 @@ from ddhet.arrays import Array
 from ddhet.device.stack import Device
 from ddhet.parallel.job import on_root, with_team
 from ddhet.solver.meshing import layer_nodes
-from ddhet.solver.observer import MeshName, Observer
 from ddhet.solver.results import History
 from ddhet.solver.rig import Rig
 from ddhet.solver.settings import Settings
 from ddhet.solver.stack.adaptation import adapted, rescaled
 from ddhet.solver.stack.profiles import gather
-from ddhet.solver.stack.signals import Chain
+from ddhet.solver.stack.signals import Chain, current_changes
 from ddhet.solver.stack.simulation import Layout, Simulation
-from ddhet.solver.stack.tangent import current_changes
-from ddhet.solver.states import Collector, Details, Junction, Solver, State
+from ddhet.solver.states import Collector, Details, Junction, MeshName, Observer, Solver, State
 from ddhet.subdomain.external import ExternalSubdomain
 from ddhet.subdomain.material import MaterialSubdomain
 from ddhet.subdomain.snapshot import Snapshot
@@ -29,6 +27,8 @@ T = TypeVar("T")
 
 class StackSolver(Simulation):
     """With all that is read from its states."""
+
+    current_changes = current_changes
 
     def details(self, states: Mapping[str, State]) -> Details:
         gathered, rounds = gather(self, states), self.relaxation.history
@@ -49,11 +49,6 @@ class StackSolver(Simulation):
             [float(x.potentials[0, -1] - x.potentials[0, 0]) for x in layers],
         )
 
-    def current_changes(
-        self, states: Sequence[State], bias: float, pairs: Sequence[tuple[Device, Device]]
-    ) -> list[Array]:
-        return current_changes(self, states, bias, pairs)
-
     @cached_property
     def _chain(self) -> Chain:
         return Chain(self.device, self.layout.mesh)
@@ -67,8 +62,7 @@ class StackRig(Rig):
     dimensions, tolerance, most_nodes = 1, 5e-4, 200_000
     _grading: list[Array] | None = None  # a mesh that was adapted to the solutions
 
-    @property
-    def usual_nodes(self) -> int:
+    def first_nodes(self) -> int:
         return 250 * len(self.device.layers)
 
     def _run(self, nodes: int, work: Callable[[Solver, Observer], T]) -> T:

@@ -8,16 +8,15 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.coupling.gummel import gummel, has_stalled
-from ddhet.coupling.history import Context
 from ddhet.coupling.interfaces import Interfaces
-from ddhet.coupling.relaxation import TOLERANCE, Relaxation, Solution
+from ddhet.coupling.relaxation import TOLERANCE, Context, Relaxation, Solution
 from ddhet.coupling.team import Diverged, Team
 from ddhet.device.constants import CHARGE
 from ddhet.device.stack import Device, own_solvers
 from ddhet.parallel.ownership import cut_layers, describe, share_out
 from ddhet.physics.optics.generation import Generation
 from ddhet.solver.settings import Settings
-from ddhet.solver.states import Solver, State
+from ddhet.solver.states import Guess, Solver, State
 from ddhet.subdomain.model import Slab, Span
 from ddhet.subdomain.slots import Slots
 from ddhet.subdomain.snapshot import Snapshot, whole_layers
@@ -93,16 +92,12 @@ class Simulation(Solver):
             solution = self.relaxation.relax(guess, 0, 0, 0.0)
         return State(0.0, 0.0, 0.0, self._kept(solution), solution)
 
-    def solve(
-        self,
-        voltage: float,
-        light: float,
-        known: Sequence[State],
-        weights: Sequence[float],
-        inertia: float = 0.0,
-    ) -> State:
-        self.relaxation.time_step = (inertia, known[0].slot)
-        slots, values = [state.slot for state in known], np.empty((len(self.layout.ends), 3))
+    def solve(self, voltage: float, light: float, guess: Guess, inertia: float = 0.0) -> State:
+        slots, weights = [state.slot for state, _ in guess], [weight for _, weight in guess]
+        self.relaxation.time_step, values = (
+            (inertia, slots[0]),
+            np.empty((len(self.layout.ends), 3)),
+        )
         self.team.recall(slots, weights)
         self._ends.blend(slots, weights, values)
         solution = Solution(values, values)
@@ -118,7 +113,7 @@ class Simulation(Solver):
 
         self.relaxation.context = Context(voltage, light)
         with np.errstate(all="ignore"):
-            current, drop = self._at_terminals(current_at, voltage, known, weights)
+            current, drop = self._at_terminals(current_at, voltage, guess)
         return State(voltage, light, current, self._kept(solution), solution, drop)
 
     def polish(self, state: State) -> None:
@@ -142,7 +137,7 @@ class Simulation(Solver):
         if guess is None:
             return None
         try:
-            return self.solve(voltage, light, [guess], [1.0])
+            return self.solve(voltage, light, [(guess, 1.0)])
         except Diverged:
             return None
         finally:

@@ -8,18 +8,16 @@ from pathlib import Path
 
 from ddhet.device.limits import MAX_CASES
 from ddhet.device.schema import Table
-from ddhet.device.spelling import located
 from ddhet.device.stack import Device
 from ddhet.device.tables import to_table
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, located
 from ddhet.readers.attachments import read_attachments, with_files_read
 from ddhet.readers.device import from_table, with_values
-from ddhet.readers.finder import Finder
 from ddhet.readers.overrides import locate
-from ddhet.readers.table import table_headed
-from ddhet.readers.text import read_text
+from ddhet.readers.table import Value, table_headed
+from ddhet.readers.text import Finder, read_text
 from ddhet.readers.titles import name_and_unit
-from ddhet.studies.batch.cases import Block, Cases, Key, Value, read_keys
+from ddhet.studies.batch.cases import Block, Cases, Key, read_keys
 from ddhet.studies.batch.ledger import RESULT_COLUMNS
 
 # People's own notes, and the results in an earlier batch.csv, whose rows can be run again.

@@ -8,19 +8,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ddhet.device.spelling import assignment, shown
 from ddhet.device.stack import Device
-from ddhet.errors import ConvergenceError, DeviceError, SubdomainError
+from ddhet.errors import ConvergenceError, DeviceError, SubdomainError, assignment, shown
 from ddhet.parallel.job import on_root
 from ddhet.parallel.pool import hand_out
-from ddhet.readers.finder import Finder
+from ddhet.readers.text import Finder
 from ddhet.report.terminal import note
 from ddhet.solver.settings import Settings
 from ddhet.studies.batch.case_file import file_digests, read_cases, variant_of
-from ddhet.studies.batch.cases import Block, Cases, read_keys
+from ddhet.studies.batch.cases import Block, Cases, grid, latin_hypercube, read_keys
 from ddhet.studies.batch.ledger import Ledger
 from ddhet.studies.batch.output import TABLE, Batch, BatchOutput, counted
-from ddhet.studies.batch.sampling import grid, latin_hypercube
 from ddhet.studies.batch.solve import INVALID, NOT_CONVERGED, OK, Case, Outcome, solve_case
 from ddhet.studies.session import Session
 from ddhet.subdomain.runtime import petsc

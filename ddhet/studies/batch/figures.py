@@ -14,7 +14,7 @@ from ddhet.report import style
 from ddhet.studies.batch.cases import Cases, Key
 from ddhet.studies.batch.ledger import Ledger
 from ddhet.studies.batch.solve import OK
-from ddhet.studies.jv.merit import FIGURES
+from ddhet.studies.jv.result import FIGURES
 
 _LOG_FROM = 50  # the ratio of largest to smallest at which an axis turns logarithmic
 _LOG_FIGURES_FROM = 1000  # higher, so that one poor cell does not flatten the rest

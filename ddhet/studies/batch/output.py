@@ -8,16 +8,14 @@ from typing import Any, NamedTuple
 from ddhet.device.stack import Device
 from ddhet.report.page import Data, Finding, Illustration
 from ddhet.solver.settings import Settings
-from ddhet.store.files import replacing
-from ddhet.store.folder import Folder
+from ddhet.store.folder import Folder, replacing
 from ddhet.store.summary import as_json
 from ddhet.store.tables import as_csv
 from ddhet.studies.batch.cases import Cases, Key
-from ddhet.studies.batch.curves import write_curves
-from ddhet.studies.batch.ledger import RESULT_COLUMNS, Ledger
+from ddhet.studies.batch.ledger import RESULT_COLUMNS, Ledger, write_curves
 from ddhet.studies.batch.solve import OK
-from ddhet.studies.jv.merit import FIGURES
 from ddhet.studies.jv.output import JvOutput
+from ddhet.studies.jv.result import FIGURES
 from ddhet.studies.output import Mapper, Output
 
 TABLE, CURVES, SUMMARY = "batch.csv", "curves.h5", "batch.json"

@@ -10,12 +10,11 @@ from mpi4py import MPI
 
 from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError, DeviceError
+from ddhet.readers.table import Value
 from ddhet.solver.choice import rig_for
-from ddhet.solver.observer import Observer
 from ddhet.solver.settings import Settings
-from ddhet.studies.batch.cases import Value
-from ddhet.studies.jv.merit import figures_of
-from ddhet.studies.jv.result import Sweep
+from ddhet.solver.states import Observer
+from ddhet.studies.jv.result import Sweep, figures_of
 from ddhet.studies.jv.solve import Study
 
 OK, INVALID, NOT_CONVERGED, ERROR = "ok", "invalid", "not converged", "error"

@@ -6,13 +6,12 @@ from typing import Any, ClassVar
 from ddhet.device.stack import Device
 from ddhet.solver.settings import Settings
 from ddhet.studies.cv.output import CvOutput
-from ddhet.studies.cv.result import Admittances
 from ddhet.studies.cv.solve import Bridge, plan_cv, solve_cv
 from ddhet.studies.session import Session
 
 
 class CvSession(Session):
-    OUTPUT, POINTS = CvOutput, "points"
+    OUTPUT, SOLVE, POINTS = CvOutput, solve_cv, "points"
     RECORDED: ClassVar = {
         "biases": "voltage_V",
         "frequencies": "frequency_Hz",
@@ -21,9 +20,6 @@ class CvSession(Session):
 
     def plan(self, device: Device, settings: Settings, earlier: Mapping[str, Any]) -> Bridge:
         return plan_cv(device, settings, *(getattr(self.arguments, x) for x in self.RECORDED))
-
-    def solve(self, task: Bridge, settings: Settings) -> Admittances:
-        return solve_cv(task, settings, self.comm, self)
 
 
 main = CvSession.conduct

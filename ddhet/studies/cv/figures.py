@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from ddhet.arrays import Array, Indices
-from ddhet.device.spelling import choose
+from ddhet.errors import choose
+from ddhet.report.description import bias_light_of, hertz
 from ddhet.report.page import Illustration
-from ddhet.report.phrases import bias_light_of, hertz
 from ddhet.report.style import BLACK, BLUE, SIZE, log_y, new_figure, note, plain, styled
 from ddhet.studies.cv.mott_schottky import NANOFARAD, inverse_square
 from ddhet.studies.cv.result import Admittances

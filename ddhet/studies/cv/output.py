@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ddhet.arrays import Array
+from ddhet.report.description import bias_light_of, effort_rows, hertz
 from ddhet.report.page import Data, Finding, Illustration
-from ddhet.report.phrases import bias_light_of, effort_rows, hertz
 from ddhet.store.summary import checks_of
 from ddhet.store.tables import as_csv
 from ddhet.studies.cv.result import Admittances

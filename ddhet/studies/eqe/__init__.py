@@ -8,11 +8,8 @@ SHARED = ("bias light", "device", "solver", "output")
 def add_options(parser: ArgumentParser) -> None:
     parser.set_defaults(usual_light="0.37, at which the EQE integrates most nearly to Jsc")
     add = parser.add_argument_group("measurement").add_argument
-    add(
-        "--wavelengths",
-        metavar="NM",
-        help="as 300:1200:10 or 400,600 (default: from 300 nm to past the absorption edge)",
-    )
+    text = "as 300:1200:10 or 400,600 (default: from 300 nm to past the absorption edge)"
+    add("--wavelengths", metavar="NM", help=text)
     add("--bias-voltage", "--voltages", metavar="V", help="one forward bias (default: 0)")
     text = "a table of wavelength and EQE, or a SCAPS .qe file, to lay over the result"
     add("--measured", action="append", default=[], metavar="FILE", help=f"{text}; may be repeated")

@@ -7,15 +7,15 @@ from ddhet.device.stack import Device
 from ddhet.readers.measured.curves import MeasuredEqe
 from ddhet.readers.measured.eqe import read_measured_eqe
 from ddhet.solver.settings import Settings
-from ddhet.studies.comparison import recorded_curves
 from ddhet.studies.eqe.output import MEASURED_KEYS, EqeOutput
 from ddhet.studies.eqe.result import Response
 from ddhet.studies.eqe.solve import Probe, plan_eqe, solve_eqe
+from ddhet.studies.output import recorded_curves
 from ddhet.studies.session import Session
 
 
 class EqeSession(Session):
-    OUTPUT, POINTS = EqeOutput, "wavelengths"
+    OUTPUT, SOLVE, POINTS = EqeOutput, solve_eqe, "wavelengths"
     RECORDED: ClassVar = {
         "wavelengths": "wavelength_nm",
         "bias_light": "bias_light",
@@ -27,9 +27,6 @@ class EqeSession(Session):
         given = read_measured_eqe(self.arguments.measured, probe.device)
         self._measured = given or recorded_curves(earlier, MeasuredEqe, MEASURED_KEYS)
         return probe
-
-    def solve(self, task: Probe, settings: Settings) -> Response:
-        return solve_eqe(task, settings, self.comm, self)
 
     def output(self, result: Response, failure: str | None) -> EqeOutput:
         return EqeOutput(result, failure, measured=self._measured)

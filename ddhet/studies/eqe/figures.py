@@ -8,24 +8,11 @@ from matplotlib.figure import Figure
 
 from ddhet.arrays import Array
 from ddhet.readers.measured.curves import MeasuredEqe
-from ddhet.report.measured import draw_measured
-from ddhet.report.phrases import bias_light_of
-from ddhet.report.style import (
-    BLACK,
-    BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
-    PURPLE,
-    SKY,
-    VERMILION,
-    new_figure,
-    plain,
-    styled,
-)
+from ddhet.report import style
+from ddhet.report.description import bias_light_of
 from ddhet.studies.eqe.result import Response
 
-_LAYER_COLOURS = (ORANGE, GREEN, VERMILION, PURPLE, SKY)
+_LAYER_COLOURS = (style.ORANGE, style.GREEN, style.VERMILION, style.PURPLE, style.SKY)
 _PALE = "#D8D8D8"
 _VISIBLE = 2e-3  # of the photons
 _MOST_DOTS = 20
@@ -34,14 +21,14 @@ _MOST_DOTS = 20
 def eqe_figure(
     response: Response, measured: Sequence[MeasuredEqe] = (), *, pyplot: bool = False
 ) -> Figure:
-    figure = new_figure(pyplot=pyplot)
-    with styled():
+    figure = style.new_figure(pyplot=pyplot)
+    with style.styled():
         axes = figure.subplots()
         _draw(axes, response)
-        draw_measured(axes, [(x.name, x.wavelength, x.eqe) for x in measured], 24)
+        style.draw_measured(axes, [(x.name, x.wavelength, x.eqe) for x in measured], 24)
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize=9, borderaxespad=0.3)
         bias = f"{response.bias_voltage:g} V".replace("-", "−")
-        name = plain(response.device.name, 24)
+        name = style.plain(response.device.name, 24)
         figure.suptitle(f"{name}: quantum efficiency at {bias}, {bias_light_of(response)}")
     return figure
 
@@ -50,9 +37,9 @@ def _draw(axes: Axes, response: Response) -> None:
     wavelength, order = np.unique(response.wavelength, return_index=True)
     eqe, iqe = response.eqe[order], response.iqe[order]
     marker = "o" if len(wavelength) <= _MOST_DOTS else ""
-    axes.plot(wavelength, eqe, color=BLUE, marker=marker, markersize=4, label="EQE", zorder=4)
+    axes.plot(wavelength, eqe, color=style.BLUE, marker=marker, markersize=4, label="EQE", zorder=4)
     if np.abs(iqe - eqe).max() > _VISIBLE:
-        axes.plot(wavelength, iqe, "--" + marker, color=BLACK, linewidth=1, ms=3, label="IQE")
+        axes.plot(wavelength, iqe, "--" + marker, color=style.BLACK, linewidth=1, ms=3, label="IQE")
     # With gain or a reversed current, the fates of photons are no longer shares of one.
     shares = len(wavelength) > 1 and eqe.min() > -0.01 and eqe.max() < 1.01
     floor = eqe
@@ -75,11 +62,15 @@ def _losses(response: Response) -> list[tuple[str, str, Array]]:
     named, others = sorted(ranked[: len(_LAYER_COLOURS)]), ranked[len(_LAYER_COLOURS) :]
     return [
         *(
-            (f"Uncollected, {plain(response.device.layers[layer].name, 16)}", colour, lost[layer])
+            (
+                f"Uncollected, {style.plain(response.device.layers[layer].name, 16)}",
+                colour,
+                lost[layer],
+            )
             for layer, colour in zip(named, _LAYER_COLOURS, strict=False)
         ),
-        ("Uncollected, others", BLUE, lost[others].sum(axis=0)),
-        ("Lost in coatings", BLACK, response.parasitic),
+        ("Uncollected, others", style.BLUE, lost[others].sum(axis=0)),
+        ("Lost in coatings", style.BLACK, response.parasitic),
         ("Transmitted", _PALE, response.transmittance),
-        ("Reflected", GREY, response.reflectance),
+        ("Reflected", style.GREY, response.reflectance),
     ]

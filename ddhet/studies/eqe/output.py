@@ -9,13 +9,12 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.readers.measured.curves import MeasuredEqe, in_order
+from ddhet.report.description import bias_light_of, effort_rows, light_name
 from ddhet.report.page import Data, Finding, Illustration
-from ddhet.report.phrases import bias_light_of, effort_rows, light_name
 from ddhet.store.summary import checks_of
 from ddhet.store.tables import as_csv
-from ddhet.studies.comparison import MOST_ROWS, comparison, measured_entries, row_of_others
 from ddhet.studies.eqe.result import DEFAULT_BIAS_LIGHT, Response
-from ddhet.studies.output import Output
+from ddhet.studies.output import MOST_ROWS, Output, comparison, measured_entries, row_of_others
 
 _NONLINEAR = 0.01  # of Jsc
 MEASURED_KEYS = {

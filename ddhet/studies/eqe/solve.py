@@ -14,21 +14,13 @@ from ddhet.device.ranges import read_values
 from ddhet.device.stack import Device, at_voltages, in_the_dark
 from ddhet.physics.optics.coverage import check_tables
 from ddhet.physics.optics.stack import longest_absorbed
-from ddhet.solver.bias import (
-    at_bias,
-    at_equilibrium,
-    check_linearisable,
-    read_bias_light,
-    under_light,
-)
 from ddhet.solver.choice import rig_for
-from ddhet.solver.continuation import bias_path
-from ddhet.solver.observer import Observer, Point
+from ddhet.solver.continuation import at_bias, at_equilibrium, bias_path, under_light
 from ddhet.solver.refinement import refined
 from ddhet.solver.results import Effort
 from ddhet.solver.rig import Logbook
-from ddhet.solver.settings import Settings
-from ddhet.solver.states import Collector, Solver
+from ddhet.solver.settings import Settings, check_linearisable, read_bias_light
+from ddhet.solver.states import Collector, Observer, Point, Solver
 from ddhet.studies.eqe.result import DEFAULT_BIAS_LIGHT, Response
 
 MAX_WAVELENGTHS = 20_000
@@ -45,11 +37,7 @@ class Probe(NamedTuple):
 
 
 def plan_eqe(
-    device: Device,
-    settings: Settings,
-    wavelengths: object = None,
-    bias_light: object = None,
-    bias_voltage: object = None,
+    device: Device, settings: Settings, wavelengths: Any, bias_light: Any, bias_voltage: Any
 ) -> Probe:
     check_linearisable(device, settings)
     if bias_light is None:

@@ -13,18 +13,8 @@ def add_options(parser: ArgumentParser) -> None:
     add("--area", metavar="CM2", help="the cell's, for a file of currents that states none")
     add("--measured-unit", metavar="UNIT", help="of a current that has none, as mA or A/cm2")
     add = parser.add_argument_group("analysis").add_argument
-    add(
-        "--cut",
-        action="append",
-        default=[],
-        metavar="X0,Y0,X1,Y1",
-        help="in 2D, bands and profiles along the line between two points, in µm; may be repeated",
-    )
+    text = "in 2D, bands and profiles along the line between two points, in µm; may be repeated"
+    add("--cut", action="append", default=[], metavar="X0,Y0,X1,Y1", help=text)
     add("--history", action="store_true", default=None, help="record every interface round")
-    add(
-        "--sensitivity",
-        nargs="*",
-        action="extend",
-        metavar="KEY",
-        help="derivatives of the figures by each band offset, and by each KEY as in --set",
-    )
+    text = "derivatives of the figures by each band offset, and by each KEY as in --set"
+    add("--sensitivity", nargs="*", action="extend", metavar="KEY", help=text)

@@ -6,15 +6,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ddhet.coupling.rules import Rule
-from ddhet.device.spelling import check_flag
 from ddhet.device.stack import at_voltages, in_the_dark
+from ddhet.errors import check_flag
 from ddhet.readers.device import Device
 from ddhet.solver.fields import read_cuts
 from ddhet.solver.settings import Settings
 from ddhet.store.folder import Folder
-from ddhet.studies.jv.merit import figure_rows
 from ddhet.studies.jv.output import JvOutput
-from ddhet.studies.jv.result import Sweep
+from ddhet.studies.jv.result import Sweep, figure_rows
 from ddhet.studies.public import Result, measure
 
 if TYPE_CHECKING:

@@ -3,21 +3,20 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ddhet.device.spelling import shown
 from ddhet.device.stack import Device
-from ddhet.errors import DeviceError
+from ddhet.errors import DeviceError, shown
 from ddhet.readers.measured.curves import MeasuredCurve
 from ddhet.solver.fields import read_cuts
 from ddhet.solver.settings import Settings
-from ddhet.studies.comparison import recorded_curves
 from ddhet.studies.jv.output import MEASURED_KEYS, JvOutput
 from ddhet.studies.jv.result import Sweep
 from ddhet.studies.jv.solve import solve_jv
+from ddhet.studies.output import recorded_curves
 from ddhet.studies.session import Session
 
 
 class JvSession(Session):
-    OUTPUT, POINTS = JvOutput, "biases"
+    OUTPUT, SOLVE, POINTS = JvOutput, solve_jv, "biases"
 
     def plan(self, device: Device, settings: Settings, earlier: Mapping[str, Any]) -> Device:
         files, stated = self.arguments.measured, (self.arguments.area, self.arguments.measured_unit)
@@ -33,9 +32,6 @@ class JvSession(Session):
 
     def identity(self, task: Device) -> dict[str, Any]:
         return {"kind": "sweep"}
-
-    def solve(self, task: Device, settings: Settings) -> Sweep:
-        return solve_jv(task, settings, self.comm, self)
 
     def output(self, result: Sweep, failure: str | None) -> JvOutput:
         return JvOutput(result, failure, measured=self._measured, cuts=self._cuts)

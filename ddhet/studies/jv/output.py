@@ -12,12 +12,9 @@ from ddhet.store.folder import Folder
 from ddhet.store.summary import checks_of
 from ddhet.store.tables import profile_csv
 from ddhet.store.vtk import write_field
-from ddhet.studies.comparison import comparison, measured_entries
-from ddhet.studies.jv.losses import driven_profiles, loss_rows, losses_csv
-from ddhet.studies.jv.merit import FIGURES, figure_rows, figures_of
-from ddhet.studies.jv.result import Sweep
-from ddhet.studies.jv.tables import history_csv, jv_comparison, jv_csv, run_rows, sensitivity_rows
-from ddhet.studies.output import Output
+from ddhet.studies.jv import tables
+from ddhet.studies.jv.result import FIGURES, Sweep, figure_rows, figures_of
+from ddhet.studies.output import Output, comparison, measured_entries
 
 _PROFILES = ("equilibrium", "short_circuit", "max_power", "open_circuit", "last_bias")
 _PLOTS = ("jv", "losses", "bands", "densities", "currents", "history", "bands_cut[1-9]")
@@ -67,20 +64,20 @@ class JvOutput(Output[Sweep]):
         sweep = self.result
         return [
             Finding("Figures of merit", figure_rows(sweep)),
-            *comparison(jv_comparison(sweep, self.measured), self.measured),
-            Finding("Losses", loss_rows(sweep), headed=True),
-            Finding("Sensitivity", sensitivity_rows(sweep), headed=True),
-            Finding("Run", run_rows(sweep)),
+            *comparison(tables.jv_comparison(sweep, self.measured), self.measured),
+            Finding("Losses", tables.loss_rows(sweep), headed=True),
+            Finding("Sensitivity", tables.sensitivity_rows(sweep), headed=True),
+            Finding("Run", tables.run_rows(sweep)),
         ]
 
     def tables(self) -> dict[str, str]:
-        sweep, files = self.result, {"jv.csv": jv_csv(self.result)}
+        sweep, files = self.result, {"jv.csv": tables.jv_csv(self.result)}
         for name, profile in sweep.profiles.items():
             files[f"profile_{name}.csv"] = profile_csv(sweep.device, profile)
-        if driven_profiles(sweep):
-            files["losses.csv"] = losses_csv(sweep)
+        if tables.driven_profiles(sweep):
+            files["losses.csv"] = tables.losses_csv(sweep)
         if sweep.history:
-            files["history.csv"] = history_csv(sweep.history)
+            files["history.csv"] = tables.history_csv(sweep.history)
         return files
 
     def write_numbers(self, folder: Folder) -> None:
@@ -93,7 +90,7 @@ class JvOutput(Output[Sweep]):
             folder.add({f"profile_{name}_cut{number}.csv": table})
 
     def illustrations(self) -> list[Illustration]:
-        from ddhet.studies.jv.captions import illustrations
+        from ddhet.studies.jv.figures import illustrations
 
         return illustrations(self.result, self.measured, self.cuts)
 

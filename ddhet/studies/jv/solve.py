@@ -14,16 +14,19 @@ from ddhet.errors import ConvergenceError
 from ddhet.parallel.job import on_root, warn
 from ddhet.physics.optics.generation import Generation
 from ddhet.solver.choice import rig_for
-from ddhet.solver.observer import Observer
 from ddhet.solver.refinement import refined
 from ddhet.solver.rig import Rig
 from ddhet.solver.settings import Settings
-from ddhet.solver.states import Solver, State
-from ddhet.studies.jv.parameters import Parameter, parameters
+from ddhet.solver.states import Observer, Solver, State
 from ddhet.studies.jv.result import Sweep
-from ddhet.studies.jv.sensitivity import sensitivities
+from ddhet.studies.jv.sensitivity import (
+    Parameter,
+    moved_devices,
+    parameters,
+    sensitivities,
+    uncertainties,
+)
 from ddhet.studies.jv.sweep import Merit, Sweeper, current_scale
-from ddhet.studies.jv.uncertainty import moved_devices, uncertainties
 
 _WORST_IMBALANCE = 1e-3
 

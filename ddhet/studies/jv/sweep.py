@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from ddhet.device.stack import own_solvers, widest_gap
 from ddhet.errors import ConvergenceError
-from ddhet.solver.bias import at_bias, at_equilibrium, under_light
-from ddhet.solver.continuation import bias_path
+from ddhet.solver.continuation import at_bias, at_equilibrium, bias_path, under_light
 from ddhet.solver.states import Hints, Solver, State
 from ddhet.studies.jv import search
 from ddhet.studies.jv.result import Sweep

@@ -1,4 +1,4 @@
-"""Counting interface rounds as the paper does: plain Gummel steps from a cold start."""
+"""Counting interface rounds as the paper does, and finding the best fixed θ by trial and error."""
 
 import math
 from collections.abc import Sequence
@@ -10,8 +10,8 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.coupling.gummel import gummel_step
-from ddhet.coupling.history import RoundRecord
 from ddhet.coupling.interfaces import Interfaces
+from ddhet.coupling.relaxation import RoundRecord
 from ddhet.coupling.rules import FixedTheta, Round, TangentTheta
 from ddhet.coupling.team import Diverged
 from ddhet.device.stack import Device
@@ -23,6 +23,8 @@ from ddhet.subdomain.protocol import FIELD_NAMES
 
 TOLERANCE = 1e-5  # kT/q, on the residual of a round and on the change in a Gummel step
 _MAX_GUMMEL_STEPS = 40
+OCTAVES = 13  # below θ = 1
+MOST_ROUNDS = 200
 
 
 @dataclass(frozen=True)
@@ -114,3 +116,31 @@ def _tally(history: Sequence[RoundRecord], failure: str | None) -> Counts:
     ratios = [r.correction / r.residual for r in by_field[0] if r.theta is not None]
     inverse_schur = (min(ratios), ratios[-1]) if ratios and not failure else None
     return Counts(psi, phi_n, phi_p, newton, inverse_schur, failure)
+
+
+@dataclass(frozen=True)
+class Scan:
+    """The θ with the fewest rounds for ψ in all, and its counts; None if none converged."""
+
+    theta: float | None
+    counts: Counts | None
+    tried: int
+
+
+def scan(device: Device, nodes: int, per_octave: Sequence[int], comm: Any) -> Scan:
+    """Try a geometric grid of θ, and then each finer one between the neighbours of the best."""
+    tried: dict[float, Counts] = {}  # by -log2(θ)
+    centre = reach = OCTAVES / 2
+    fewest = math.inf
+    for density in per_octave:
+        first, last = (round((centre + side * reach) * density) for side in (-1, 1))
+        for place in (index / density for index in range(first, last + 1)):
+            if place not in tried:
+                allowed = min(fewest, MOST_ROUNDS)
+                tried[place] = count(device, nodes, [2**-place], comm, allowed=allowed)
+                fewest = min(fewest, tried[place].total)
+        if fewest == math.inf:
+            return Scan(None, None, len(tried))
+        ties = sorted(place for place, counts in tried.items() if counts.total == fewest)
+        centre, reach = ties[len(ties) // 2], 1 / density
+    return Scan(2**-centre, tried[centre], len(tried))

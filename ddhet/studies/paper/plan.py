@@ -12,16 +12,16 @@ from mpi4py import MPI
 from ddhet.coupling.team import Diverged
 from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError
+from ddhet.parallel.job import failing_together
 from ddhet.solver.continuation import Stalled
-from ddhet.solver.observer import Observer
 from ddhet.solver.settings import METHODS, Settings
+from ddhet.solver.states import Observer
 from ddhet.studies.jv.result import Sweep
 from ddhet.studies.jv.solve import solve_jv
 from ddhet.studies.paper import published
-from ddhet.studies.paper.counting import Counts, count
+from ddhet.studies.paper.counting import Counts, Scan, count, scan
 from ddhet.studies.paper.devices import ZNS_EXAMPLES, alternating, junction, sliced
 from ddhet.studies.paper.published import DELTA_PSI, HOMOJUNCTION, JUNCTIONS, SI_GAAS
-from ddhet.studies.paper.scan import Scan, scan
 from ddhet.studies.paper.solutions import ShortCircuit, grid_error, short_circuit
 
 NODES = min(published.GRID_ERROR)  # wherever N is not the subject
@@ -92,20 +92,18 @@ def run_study(
     """Every rank calls this. The root's `progress` is told how far its own share has come."""
     start, cpu_start = time.perf_counter(), time.process_time()
     share = list(_jobs(examples, scope).items())[comm.rank :: comm.size]
-    solved, failure = {}, None
-    for key, job in share:
-        try:
-            solved[key] = job()
-        except (ConvergenceError, Diverged, Stalled) as error:
-            failure = f"the study's case {key[1]} did not converge: {error}"
-            break
-        if comm.rank == 0:
-            progress(len(solved), len(share))
-    shares, failures, cpu = zip(
-        *comm.allgather((solved, failure, time.process_time() - cpu_start)), strict=True
-    )
-    if failure := next(filter(None, failures), None):
-        raise ConvergenceError(failure)
+    solved = {}
+    with failing_together(comm):
+        for key, job in share:
+            try:
+                solved[key] = job()
+            except (ConvergenceError, Diverged, Stalled) as error:
+                failure = f"the study's case {key[1]} did not converge: {error}"
+                raise ConvergenceError(failure) from None
+            if comm.rank == 0:
+                progress(len(solved), len(share))
+        own_seconds = time.process_time() - cpu_start
+    shares, cpu = zip(*comm.allgather((solved, own_seconds)), strict=True)
     solved = {key: result for part in shares for key, result in part.items()}
     groups: dict[str, Any] = {group: {} for group in _GROUPS}
     for group, key in sorted(solved):

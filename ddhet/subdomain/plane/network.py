@@ -10,9 +10,8 @@ from ddhet.arrays import Array, Indices
 from ddhet.device.constants import MICROMETRE
 from ddhet.device.geometry import boundary_names
 from ddhet.device.grading import Grading
-from ddhet.device.junctions import interface_between, potential_jump
 from ddhet.device.layer import gradings, uniform_at
-from ddhet.device.stack import Device, layer_faces, transport_law
+from ddhet.device.stack import Device, interface_between, layer_faces, potential_jump, transport_law
 from ddhet.mesh.graph import Graph
 from ddhet.mesh.plane import Plane
 from ddhet.physics.junctions import Link, contact_link, link_between

@@ -29,8 +29,8 @@ from support import cli, summary
 
 import ddhet
 from ddhet import DeviceError
+from ddhet.cli import catalogue
 from ddhet.cli.arguments import parse
-from ddhet.cli.convert import _convert
 from ddhet.readers.device_file import examples
 from ddhet.store.toml_writer import as_toml
 
@@ -66,7 +66,7 @@ WXAMPS = f"""<? by nobody, in no year>
 
 
 def convert(*words):
-    _convert(parse(["convert", *words]))
+    catalogue.convert(parse(["convert", *words]))
 
 
 def test_a_wxamps_file():
@@ -105,7 +105,7 @@ def test_a_wxamps_file_cut_anywhere(end):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_every_kind_of_input_converts_to_the_same_device_in_any_folder():
+def test_every_kind_of_inputconverts_to_the_same_device_in_any_folder():
     Path("source").mkdir()
     os.chdir("source")
     Path("film.abs").write_text("".join(f"{nm} {1e10 / nm}\n" for nm in range(300, 900, 10)))
@@ -155,7 +155,7 @@ def test_nothing_is_overwritten_unasked():
     assert ddhet.load("cell.toml").temperature == 280
 
 
-def test_the_command_line_on_three_ranks_and_after_converting():
+def test_the_command_line_on_three_ranks_and_afterconverting():
     name = saved(edited(settings(), "tunneling : 0", "tunneling : 1"), "Cell.SCAPS")
     printed = cli("convert", name, "--out", "-", "--skip-unsupported")
     assert "going on without tunnelling" in printed.stderr

@@ -13,12 +13,11 @@ import ddhet
 from ddhet.report.style import png
 from ddhet.store.journal import Journal
 from ddhet.studies.batch.case_file import read_cases
-from ddhet.studies.batch.cases import Cases, read_keys
+from ddhet.studies.batch.cases import Cases, grid, latin_hypercube, read_keys
 from ddhet.studies.batch.figures import batch_figure
 from ddhet.studies.batch.ledger import Ledger
-from ddhet.studies.batch.sampling import grid, latin_hypercube
 from ddhet.studies.batch.solve import Outcome
-from ddhet.studies.jv.merit import FIGURES
+from ddhet.studies.jv.result import FIGURES
 
 QUICK = ("--nodes", 20, "--voltages", "0,0.7")
 DEVICE = ddhet.load("cigs-cds")

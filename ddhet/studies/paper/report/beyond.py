@@ -1,11 +1,11 @@
 """What the paper leaves open: NNCH, an automatic θ, the coupled method and many layers."""
 
+from ddhet.studies.paper.counting import MOST_ROUNDS, OCTAVES
 from ddhet.studies.paper.plan import DECOMPOSED, STACKS, Findings, case, tuned_cases
 from ddhet.studies.paper.published import HETEROJUNCTIONS, JUNCTIONS, SI_GAAS
 from ddhet.studies.paper.report.counts import inverse_schur, mesh_rows, mesh_spread, mesh_target
 from ddhet.studies.paper.report.parts import Section, Table, listed, rounds, target
 from ddhet.studies.paper.report.solutions import SAME_SOLUTION
-from ddhet.studies.paper.scan import MOST_ROUNDS, OCTAVES
 from ddhet.studies.paper.solutions import largest_gap
 
 

@@ -7,16 +7,8 @@ from ddhet.studies.paper import published
 from ddhet.studies.paper.counting import TOLERANCE
 from ddhet.studies.paper.plan import Case, Findings, case
 from ddhet.studies.paper.published import HOMOJUNCTION, SI_GAAS, Tuned
-from ddhet.studies.paper.report.parts import (
-    Section,
-    Table,
-    Verdict,
-    against_paper,
-    listed,
-    rounds,
-    spread,
-    target,
-)
+from ddhet.studies.paper.report import parts
+from ddhet.studies.paper.report.parts import Section, Table, Verdict, against_paper, listed, rounds
 
 FIELDS = ("psi", "phi_n", "phi_p")
 _SI_GAAS_THETA = published.BEST_THETA[SI_GAAS].theta
@@ -44,7 +36,7 @@ def mesh_spread(findings: Findings, of: Case) -> int | None:
     runs = [findings.counts[of._replace(nodes=nodes)] for nodes in findings.scope.nodes]
     if any(run.failure for run in runs):
         return None
-    return max(spread(getattr(run, field) for run in runs) for field in FIELDS)
+    return max(parts.spread(getattr(run, field) for run in runs) for field in FIELDS)
 
 
 def mesh_target(findings: Findings, subject: str, cases: Iterable[Case]) -> Verdict:
@@ -55,7 +47,7 @@ def mesh_target(findings: Findings, subject: str, cases: Iterable[Case]) -> Verd
         for each, found in spreads.items()
     )
     first, *_, last = findings.scope.nodes
-    return target(
+    return parts.target(
         f"Rounds within one from N = {first} to {last}: {subject}",
         all(found in (0, 1) for found in spreads.values()),
         f"The largest change in a count is, for {'; '.join(told)}.",
@@ -117,7 +109,9 @@ def _behaviour(findings: Findings, of: Case) -> str:
 
 def _compared(findings: Findings, what: str, theirs: dict[Case, Sequence[int]]) -> Verdict:
     counts = findings.counts
-    same = sum(not counts[c].failure and spread([counts[c].psi, theirs[c]]) <= 1 for c in theirs)
+    same = sum(
+        not counts[c].failure and parts.spread([counts[c].psi, theirs[c]]) <= 1 for c in theirs
+    )
     failed = [each for each in theirs if counts[each].failure]
     unstable = sum(c.theta[0] > 2 * min(inverse_schur(findings, c)) for c in failed)
     reason = f"They agree in {same} of {len(theirs)} cases."
@@ -143,7 +137,7 @@ def _at_their_theta(
 
 def fixed_theta(findings: Findings) -> Section:
     tables = {"one θ for all": published.COMMON_THETA, "its best θ": published.BEST_THETA}
-    parts = [
+    pairs = [
         _at_their_theta(findings, what, ((case(name), tuned) for name, tuned in table.items()))
         for what, table in tables.items()
     ]
@@ -176,8 +170,8 @@ def fixed_theta(findings: Findings) -> Section:
         "Fixed θ on each junction",
         "θ is fixed for ψ only. The paper solves the carriers monolithically; here they are "
         "decomposed with the automatic θ, which leads to the same Gummel steps.",
-        [table for table, _ in parts],
-        [*(verdict for _, verdict in parts), *trends],
+        [table for table, _ in pairs],
+        [*(verdict for _, verdict in pairs), *trends],
     )
 
 
@@ -211,9 +205,9 @@ def newton_steps(findings: Findings) -> Section:
             grids = listed(nodes for nodes in runs if runs[nodes] == steps)
             rows.append([label, grids, written(theirs), written(steps)])
         flat = [list(chain(*steps)) for steps in runs.values()]
-        spreads.append(spread(flat))
+        spreads.append(parts.spread(flat))
         most[label] = max(chain(*flat), default=0)
-        same &= spread([*flat, list(chain(*theirs))]) <= 1
+        same &= parts.spread([*flat, list(chain(*theirs))]) <= 1
     return Section(
         "Newton steps",
         f"For ψ on Si/GaAs, with θ = {_SI_GAAS_THETA}: the most steps in any round of each Gummel "

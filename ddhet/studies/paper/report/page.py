@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from ddhet.report import markup
-from ddhet.studies.jv.merit import figures_of
+from ddhet.report import page
+from ddhet.studies.jv.result import figures_of
 from ddhet.studies.paper.plan import FULL, Findings
 from ddhet.studies.paper.report import (
-    beyond as paper_beyond,
-    counts as paper_counts,
-    solutions as paper_solutions,
+    beyond,
+    counts,
+    solutions,
 )
 from ddhet.studies.paper.report.parts import Section, Verdict
 from ddhet.studies.paper.solutions import observed_orders
@@ -24,19 +24,19 @@ SOURCE = (
 )
 RESULT_FILES = ("paper.json", "report.html", "paper_*.png")
 _SECTIONS = (
-    paper_solutions.silicon_zinc_sulfide,
-    paper_solutions.cigs_cell,
-    paper_solutions.potentials,
-    paper_solutions.grid_convergence,
-    paper_counts.protocol,
-    paper_counts.mesh_independence,
-    paper_counts.fixed_theta,
-    paper_counts.offsets,
-    paper_counts.newton_steps,
-    paper_beyond.carriers,
-    paper_beyond.automatic_theta,
-    paper_beyond.coupled_method,
-    paper_beyond.many_layers,
+    solutions.silicon_zinc_sulfide,
+    solutions.cigs_cell,
+    solutions.potentials,
+    solutions.grid_convergence,
+    counts.protocol,
+    counts.mesh_independence,
+    counts.fixed_theta,
+    counts.offsets,
+    counts.newton_steps,
+    beyond.carriers,
+    beyond.automatic_theta,
+    beyond.coupled_method,
+    beyond.many_layers,
 )
 
 
@@ -78,7 +78,7 @@ def summary_of(findings: Findings, sections: Sequence[Section]) -> dict[str, Any
         ],
         "cells": {name: figures_of(sweep) for name, sweep in findings.sweeps.items()},
         "grid": [{"nodes": n, "error": errors[n], "order": orders.get(n)} for n in errors],
-        "counts": [case._asdict() | asdict(counts) for case, counts in findings.counts.items()],
+        "counts": [case._asdict() | asdict(found) for case, found in findings.counts.items()],
         "scans": [
             {"junction": case.junction, "delta_psi": case.delta_psi, **asdict(scan)}
             for case, scan in findings.scans.items()
@@ -100,26 +100,26 @@ def illustrated(findings: Findings, sections: Sequence[Section]) -> dict[str, st
     files: dict[str, str | bytes] = {}
     images = {}
     for name, image, caption in figures(findings):
-        files[f"paper_{name}.png"], images[name] = image, markup.image(image, caption, caption)
+        files[f"paper_{name}.png"], images[name] = image, page.image(image, caption, caption)
     body = (
-        markup.section(
+        page.section(
             section.title,
             section.text,
-            *(markup.table(table.rows, table.caption) for table in section.tables),
+            *(page.table(table.rows, table.caption) for table in section.tables),
             *(f"{x.subject} — {x.outcome}. {x.reason}" for x in section.verdicts),
             *(images[name] for name in section.figures),
         )
         for section in sections
     )
-    files["report.html"] = markup.document(
+    files["report.html"] = page.document(
         "The paper's study, recomputed",
         f"Published values are from {SOURCE}. All others were computed by this run of ddhet.",
-        markup.section(
+        page.section(
             "Verdicts",
             headline(findings, sections),
-            markup.table([("Subject", "Verdict", "Evidence"), *verdicts_of(sections)]),
+            page.table([("Subject", "Verdict", "Evidence"), *verdicts_of(sections)]),
         ),
         *body,
-        markup.section("Versions", markup.facts([*versions().items()])),
+        page.section("Versions", page.facts([*versions().items()])),
     )
     return files

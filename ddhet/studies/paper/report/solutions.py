@@ -4,7 +4,7 @@ import numpy as np
 
 from ddhet.arrays import Array
 from ddhet.solver.results import Profile
-from ddhet.studies.jv.merit import figure_rows
+from ddhet.studies.jv.result import figure_rows
 from ddhet.studies.paper import published
 from ddhet.studies.paper.devices import ZNS_EXAMPLES
 from ddhet.studies.paper.plan import NODES, Findings, case

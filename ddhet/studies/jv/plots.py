@@ -1,4 +1,4 @@
-"""Drawing a J-V curve."""
+"""Drawing a J-V curve, its losses, and the history of its interface iteration."""
 
 import math
 from collections.abc import Sequence
@@ -6,16 +6,24 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from ddhet.arrays import Array
 from ddhet.readers.measured.curves import MeasuredCurve
-from ddhet.report.measured import draw_measured
-from ddhet.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION, log_y, note
-from ddhet.studies.jv.merit import figure_rows
-from ddhet.studies.jv.result import Sweep
+from ddhet.report import style
+from ddhet.report.style import BLUE, GREEN, GREY, ORANGE, VERMILION, log_y, note, plain
+from ddhet.solver.results import History
+from ddhet.studies.jv.result import Sweep, figure_rows
+from ddhet.studies.jv.tables import driven_profiles, main_losses, point_name
 
 _MOST_DOTS = 40
+_MOST_BARS = 8
+_LONGEST_LINE = 28
+# As the points are marked on the J-V curve
+_COLOURS = {"short_circuit": GREEN, "max_power": ORANGE, "open_circuit": VERMILION}
+_NAMED_SUBDOMAINS = 6
 
 
 class _Mark(NamedTuple):
@@ -51,7 +59,9 @@ def _draw_logarithmic(axes: Axes, sweep: Sweep, measured: Sequence[MeasuredCurve
     marker = "o" if len(voltage) <= _MOST_DOTS or alone else ""
     axes.plot(voltage, size, color=BLUE, marker=marker, markersize=3.5, label="Simulated")
     if measured:
-        draw_measured(axes, [(x.name, x.voltage, _magnitude(x.current)) for x in measured], 36)
+        style.draw_measured(
+            axes, [(x.name, x.voltage, _magnitude(x.current)) for x in measured], 36
+        )
         axes.legend(loc="best", fontsize=9, frameon=True)
     sizes = np.concatenate([line.get_ydata() for line in axes.lines])
     log_y(axes, np.nanmin(sizes), np.nanmax(sizes))
@@ -87,7 +97,7 @@ def _draw_linear(axes: Axes, sweep: Sweep, measured: Sequence[MeasuredCurve]) ->
     handles.sort(key=lambda handle: str(handle.get_label()).startswith(("Fill", "Efficiency")))
     if measured:
         drawn = len(axes.lines)
-        draw_measured(axes, [(x.name, x.voltage, x.current) for x in measured], 36)
+        style.draw_measured(axes, [(x.name, x.voltage, x.current) for x in measured], 36)
         handles += [x for x in axes.lines[drawn:] if not str(x.get_label()).startswith("_")]
         handles.insert(0, Line2D([], [], color=BLUE, label="Simulated"))
     _focus(axes, sweep, max((curve.jsc or 0.0 for curve in measured), default=0.0))
@@ -119,3 +129,71 @@ def _focus(axes: Axes, sweep: Sweep, measured_jsc: float) -> None:
     if len(current) > 1 or low < current[0] < high:  # never hide the only bias
         bottom, top = sorted((low * unit, high * unit))
         axes.set_ylim(bottom, top)
+
+
+def draw_losses(figure: Figure, sweep: Sweep) -> None:
+    """A panel for each operating point, with a bar for each place and mechanism."""
+    profiles, rows = driven_profiles(sweep), main_losses(sweep, _MOST_BARS)
+    if not rows:
+        axes = figure.subplots()
+        note(axes, "No current is lost at the points that were solved")
+        axes.set_xticks([])
+        return
+    panels = figure.subplots(1, len(profiles), sharey=True, squeeze=False)[0]
+    for column, (name, profile) in enumerate(profiles.items()):
+        axes, lost = panels[column], [currents[column] for _, currents in rows]
+        axes.barh(range(len(rows)), lost, 0.6, color=_COLOURS.get(name, BLUE))
+        for row, current in enumerate(lost):
+            text = f" {current:.3g}".replace("-", "−")
+            axes.text(max(current, 0), row, text, va="center", fontsize=8)
+        low, high = min(*lost, 0), max(*lost, 0)
+        axes.set_xlim(1.05 * low, high + 0.45 * (high - low) or 1)
+        axes.xaxis.set_major_locator(MaxNLocator(3))
+        axes.tick_params(axis="y", left=False, right=False)
+        axes.set_title(f"at {point_name(name, profile)}".replace("-", "−"), fontsize=9)
+    panels[0].set_yticks(range(len(rows)), [_wrapped(label) for label, _ in rows])
+    panels[0].set_ylim(max(len(rows), 4) - 0.4, -0.6)
+    figure.supxlabel("Current lost (mA/cm²)", fontsize=10)
+
+
+def _wrapped(label: str) -> str:
+    if len(label) <= _LONGEST_LINE:
+        return plain(label)
+    return ":\n".join(plain(part, _LONGEST_LINE) for part in label.split(": ", 1))
+
+
+def draw_history(figure: Figure, history: History) -> None:
+    errors, thetas, steps = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
+    rounds = history.rounds
+    count = np.arange(1, len(rounds) + 1)
+    # A gap before the first round of each relaxation keeps their lines apart.
+    starts = np.flatnonzero([record.round == 1 for record in rounds])
+    across = np.insert(count.astype(float), starts, np.nan)
+    dots = {"marker": ".", "markersize": 3, "linewidth": 0.7}
+
+    sizes = np.array([(record.residual, record.correction) for record in rounds]).T
+    sizes = np.where(np.isfinite(sizes) & (sizes > 0), sizes, np.nan)
+    for size, label, colour in zip(
+        sizes, ("residual", "correction"), (BLUE, VERMILION), strict=True
+    ):
+        errors.plot(across, np.insert(size, starts, np.nan), label=label, color=colour, **dots)
+    errors.set_ylabel("Size (kT/q)")
+    errors.legend(ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+
+    theta = np.array([abs(record.theta or np.nan) for record in rounds])
+    thetas.plot(count, theta, ".", markersize=3, color=GREY)
+    thetas.set_ylabel("|θ|")
+    for axes, values in ((errors, sizes), (thetas, theta)):
+        if np.isfinite(values).any():
+            log_y(axes, np.nanmin(values), np.nanmax(values))
+        else:
+            note(axes, "No interface was relaxed")
+
+    newton = np.array([record.newton_steps for record in rounds]).T
+    names = [plain(name, 16) for name in history.subdomains]
+    if len(names) > _NAMED_SUBDOMAINS:
+        newton, names = newton.max(axis=0, keepdims=True), ["most in any subdomain"]
+    for row, name in zip(newton, names, strict=True):
+        steps.step(count, row, where="mid", linewidth=0.9, label=name)
+    steps.set(xlabel="Interface round", ylabel="Newton steps", ylim=(0, 1.5 * newton.max() + 1))
+    steps.legend(ncols=len(names), loc="upper right", fontsize=8)

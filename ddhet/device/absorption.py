@@ -61,11 +61,12 @@ class Absorption(Tabulated):
     """A material's absorption coefficient α: a law, a table, or a file that holds a table.
 
     Attributes:
-        a, b: α = (a + b Eg/E) sqrt(E/Eg - 1) at photon energy E, with the local gap; cm^-1.
-        tail: The energy, in eV, over which that law's exponential tail falls by a factor e.
-        wavelength: nm, rising, with `alpha` in cm^-1 or the extinction coefficient `k`.
+        a, b: α = (a + b Eg/E) sqrt(E/Eg - 1) at photon energy E, with the local gap, cm^-1.
+        tail: The energy over which that law's exponential tail falls by a factor e, eV.
+        wavelength: The rows of a table, rising, in nm.
+        alpha, k: For each wavelength, either α in cm^-1 or the extinction coefficient.
         n: The refractive index, for transfer matrices: a number, or one for each wavelength.
-        bandgap: That of the sample behind a table, eV. The table then shifts with the local gap.
+        bandgap: The measured sample's gap, eV. A table then shifts with the local gap.
         file: A file's name, or "refidx:shelf/book/page".
         columns: Headers for the file's columns, where its own do not state the units.
         source: Where the numbers come from.

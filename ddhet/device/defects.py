@@ -71,16 +71,16 @@ class Defect(_Defect):
     """Traps in a layer, which recombine carriers and may hold charge.
 
     Attributes:
-        name: How the loss breakdown refers to it; by default its place, as "defect 1".
+        name: How losses and dotted keys refer to it; by default its place, as "defect 1".
         type: "neutral" (never charged), "donor" (+/0), "acceptor" (0/-), or "amphoteric"
             (+/0/-), for which `energy`, `sigma_n` and `sigma_p` are pairs, the +/0 level first.
         density: The total over all energies, cm^-3. It may be a `Grading`.
-        energy: eV above the `reference`; below it if that is "conduction".
-        reference: "intrinsic", "midgap", "valence" or "conduction".
+        energy: Height above the `reference`, or depth below it if that is "conduction", eV.
+        reference: What `energy` counts from: "intrinsic", "midgap", "valence" or "conduction".
         distribution: "single"; "gaussian", as exp(-((E - energy)/width)²); "uniform", over
             `width`; or "tail", as exp(-|E - energy|/width) from there into the gap.
-        width: eV.
-        levels: How many levels stand for a distribution; by default enough for the temperature.
+        width: Of the distribution, eV.
+        levels: How many levels stand for a distribution; by default about one for each 1.5 kT.
         sigma_n, sigma_p: Capture cross-sections, cm².
     """
 
@@ -107,11 +107,12 @@ class InterfaceDefect(_Defect):
 
     Attributes:
         type: "neutral", "donor" or "acceptor".
-        density: cm^-2.
+        density: The total over all energies, cm^-2.
         reference: "valence" (the higher edge), "conduction" (the lower edge), "midgap" (halfway
             between those), or one side's own: "valence-left", "conduction-right",
             "intrinsic-left" and so on.
-        sigma_n, sigma_p: cm²; one number, or a pair for the left and the right layer's carriers.
+        sigma_n, sigma_p: Capture cross-sections, cm²; each may be a pair, for the left and the
+            right layer's carriers.
     """
 
     reference: str = "midgap"

@@ -116,7 +116,7 @@ class GrainBoundary(Part):
         line: Its vertices in order, as [x, y] in µm. With a mesh file, leave it out: the boundary
             is the mesh's physical line of that `name`.
         sheet_charge: Fixed elementary charges, cm^-2.
-        defects: `InterfaceDefect`s, with nothing that tells left from right.
+        defects: Its traps, each an `InterfaceDefect` with nothing that tells left from right.
     """
 
     name: str | None = None
@@ -153,10 +153,10 @@ class Geometry(Part):
     """The second dimension of a device.
 
     Attributes:
-        width: µm.
+        width: The device's extent along y, µm.
         sides: What lies beyond y = 0 and y = `width`: "mirror" or "periodic".
         grid: "tensor" or "triangles"; by default tensor if all lines are parallel to the axes.
-        mesh: The name of a Gmsh file to use in place of `regions`; once read, its content.
+        mesh: The name of a Gmsh file to use in place of regions; once read, its content.
         regions: `Region`s, laid over the planar stack.
         grain_boundaries: `GrainBoundary`s.
         interfaces: Those between layers that are not neighbours in the stack. A `Device` moves

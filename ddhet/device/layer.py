@@ -38,27 +38,31 @@ class Layer(Part):
     All but the thickness may be a `Grading`. Properties that are left out come from `material`.
 
     Attributes:
-        thickness: µm.
-        material: A name from the built-in table.
-        alloy, composition: A second material from the table, and its fraction.
+        thickness: From face to face, µm.
+        material: A name that `ddhet materials` lists.
+        alloy: A second material, mixed in linearly, with the gap's bowing where that is known.
+        composition: The fraction of `alloy`, and what a grading by composition follows.
         name: How interfaces, overrides and results refer to the layer; by default the material.
         doping: Net density of ionised donors, cm^-3; negative for acceptors.
-        generation: Electron-hole pairs, cm^-3 s^-1, besides those that the device's light makes.
-        permittivity: Relative.
-        affinity, bandgap: eV.
+        generation: Electron-hole pairs besides those that the device's light makes, cm^-3 s^-1.
+        permittivity: Relative to that of vacuum.
+        affinity: Electron affinity, eV.
+        bandgap: Width of the band gap, eV.
         nc, nv: Effective densities of states, cm^-3.
-        diffusivity_n, diffusivity_p: cm²/s; or `mobility_n`, `mobility_p` in cm²/Vs.
-        lifetime_n, lifetime_p: Shockley-Read-Hall lifetimes, s. A layer with `defects` does not
-            take them from its material.
+        diffusivity_n, diffusivity_p: Diffusivities of electrons and holes, cm²/s.
+        mobility_n, mobility_p: Mobilities, in place of the diffusivities, cm²/Vs.
+        lifetime_n, lifetime_p: Shockley-Read-Hall lifetimes at the intrinsic level, s. A layer
+            with defects does not take them from its material.
         radiative: Coefficient of direct recombination, cm³/s; 0 if there is no material.
-        auger_n, auger_p: cm⁶/s.
-        defects: `Defect`s.
+        auger_n, auger_p: Coefficients of Auger recombination, cm⁶/s.
+        defects: Its traps, each a `Defect`.
         thermal_velocity_n, thermal_velocity_p: For capture by defects, cm/s; by default 1e7.
-        varshni_alpha, varshni_beta: The gap falls as α T²/(T + β); eV/K and K.
+        varshni_alpha: α of Varshni's law, by which the gap falls as α T²/(T + β), eV/K.
+        varshni_beta: β of that law, K.
         mobility_exponent_n, mobility_exponent_p: A mobility goes as T to this power.
         absorption: An `Absorption`, the name of a file, or "none"; by default the material's.
-        alloy_absorption: That at composition 1, where `absorption` is that at composition 0.
-        coherent: Whether light interferes in it, with transfer matrices; by default if thin.
+        alloy_absorption: The absorption at composition 1; `absorption` is then that at 0.
+        coherent: Whether light interferes in it, with transfer matrices; by default if it is thin.
         solver: A `Subdomain` class to solve this layer in place of ddhet's own, or its name as
             "file.py:Class" or "module:Class".
     """

@@ -30,7 +30,7 @@ _FRACTION = Quantity("", 0, 1)
 
 @dataclass(frozen=True, kw_only=True)
 class Spectrum(Tabulated):
-    """By wavelength in nm: a density `irradiance` in W/m²/nm, or lines of `power` in W/m²."""
+    """By `wavelength` in nm: a density `irradiance` in W/m²/nm, or lines of `power` in W/m²."""
 
     wavelength: Any = None
     irradiance: Any = None
@@ -53,7 +53,7 @@ class Spectrum(Tabulated):
 
 @dataclass(frozen=True, kw_only=True)
 class Reflection(Tabulated):
-    """Fractions, by wavelength in nm."""
+    """Reflected fractions as `values`, by `wavelength` in nm."""
 
     wavelength: Any = None
     values: Any = None
@@ -67,7 +67,7 @@ class Reflection(Tabulated):
 
 @dataclass(frozen=True, kw_only=True)
 class GenerationProfile(Tabulated):
-    """G in cm^-3 s^-1, by `x` in µm from the left contact. A repeated x is a step."""
+    """G as `values` in cm^-3 s^-1, by `x` in µm from the left contact. A repeated x is a step."""
 
     x: Any = None
     values: Any = None
@@ -87,7 +87,14 @@ class GenerationProfile(Tabulated):
 
 @dataclass(frozen=True, kw_only=True)
 class Coating(Part):
-    """A layer outside the contacts, which acts on the light alone."""
+    """A layer outside the contacts, which acts on the light alone.
+
+    Attributes:
+        name: How messages refer to it.
+        thickness: From face to face, µm.
+        absorption: An `Absorption` with a table or with `n` alone, a file's name, or "none".
+        coherent: Whether light interferes in it, with transfer matrices; by default if it is thin.
+    """
 
     name: str | None = None
     thickness: Value
@@ -108,23 +115,28 @@ class Coating(Part):
 
 @dataclass(frozen=True, kw_only=True)
 class Light(Part):
-    """What shines on a device. A table is a dict of lists, or the name of a file.
+    """What shines on a device.
+
+    A table is a dict of lists, or the name of a file.
 
     Attributes:
         spectrum: "AM1.5G" (default), "AM1.5D", "AM0", "none", or a table of `wavelength` (nm)
             with `irradiance` (W/m²/nm) or with the `power` in each line (W/m²).
-        wavelength: nm, for monochromatic light of the given `power`.
+        wavelength: Of monochromatic light in place of a spectrum, nm. It needs `power`.
         generation: In place of a spectrum, a table of `x` (µm from the left contact) and
             `values` (cm^-3 s^-1).
-        power: mW/cm², to which a spectrum is scaled. The efficiency refers to it.
+        power: The total to which a spectrum is scaled, mW/cm². The efficiency refers to it. With
+            `generation` or "none", it only states the incident power.
         suns: A factor on all this light, and on its power.
-        shortest, longest: nm; a filter stops the light beyond them.
+        shortest: A filter stops wavelengths below this, nm.
+        longest: A filter stops wavelengths above this, nm.
         side: "left" or "right", where the light enters.
-        optics: "beer-lambert" or "transfer-matrix".
+        optics: "beer-lambert", or "transfer-matrix" to work out reflection and interference.
         front_reflection: The fraction lost before entering: a number, or a table of
             `wavelength` and `values`.
-        back_reflection, inner_reflection: Likewise, from inside: at the far and the lit contact.
-        front, back: Coatings in the order that light meets them, each a dict of `thickness`,
+        back_reflection: The fraction that the far contact reflects, in the same forms.
+        inner_reflection: The fraction that the lit contact reflects back inside, likewise.
+        front, back: Coatings in the order that light meets them, each a table of `thickness`,
             `absorption` and, if wanted, `name` and `coherent`.
     """
 

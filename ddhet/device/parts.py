@@ -18,13 +18,15 @@ class Interface(Part):
     Attributes:
         between: The names of the left and the right layer.
         delta_psi: Jump of the potential, V. The default, 0, is the electron affinity rule.
-        delta_ec, delta_ev: Jump of the conduction or the valence band edge, eV.
+        delta_ec, delta_ev: Jump of the conduction or the valence band edge, eV. A device file
+            may name a computed `offset.json` instead.
         uncertainty: Of the offset, eV. A J-V study carries it through to the figures of merit.
         transport: "thermionic" (default between different materials) or "continuous".
-        richardson_n, richardson_p: A·T² at 300 K, A/cm²; by default from the densities of states.
+        richardson_n, richardson_p: Richardson's A·T² at 300 K, A/cm²; by default
+            1.26e-6 A × (the smaller Nc, or Nv)^(2/3).
         sheet_charge: Fixed elementary charges, cm^-2.
-        velocity_n, velocity_p: Recombination velocities, cm/s, of a neutral trap at midgap.
-        defects: `InterfaceDefect`s.
+        velocity_n, velocity_p: Recombination velocities of a neutral midgap trap, cm/s. Give both.
+        defects: Its traps, each an `InterfaceDefect`.
     """
 
     between: Sequence[str]
@@ -63,7 +65,7 @@ class Contact(Part):
     """A metal contact. Without a work function or a barrier, the bands are flat at it.
 
     Attributes:
-        velocity_n, velocity_p: Surface recombination velocities, cm/s.
+        velocity_n, velocity_p: Surface recombination velocities, cm/s; 0 blocks that carrier.
         work_function: Of the metal, eV.
         barrier_n, barrier_p: Ec - EF, or EF - Ev, at the contact, eV.
         spans: In 2D, the parts of its side that it covers, as [from, to] in µm; by default all.

@@ -1,5 +1,6 @@
-"""The examples in the README and the manual run, and their links lead somewhere."""
+"""The manual's examples run, its reference matches the code, and its links work on a git host."""
 
+import importlib
 import os
 import re
 import sys
@@ -9,10 +10,13 @@ import pytest
 from support import ROOT, finish, start
 
 import ddhet
+from ddhet.readers.device_file import examples
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Commands that install, submit or take minutes have tests or trials of their own.
-ELSEWHERE = re.compile(r"launch/|benchmarks/|pip |conda |docker |apptainer |activate|ddhet paper")
+ELSEWHERE = re.compile(
+    r"launch/|benchmarks/|pip |conda |docker |apptainer |activate|ddhet paper|gaas-alas"
+)
 
 
 def blocks(language):
@@ -48,6 +52,7 @@ def test_shell_examples(texts, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
+    """As a git host follows them. `mkdocs build` checks those of the site."""
     links = re.findall(r'(?:\]\(|src=")(?!https?:)([^)"]+)', page.read_text("utf-8"))
     for path, _, anchor in (link.partition("#") for link in links):
         target = page.parent / path if path else page
@@ -55,3 +60,31 @@ def test_links(page):
         if anchor:
             titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.fixture
+def tools(monkeypatch):
+    pytest.importorskip("mkdocs")
+    monkeypatch.syspath_prepend(ROOT / "docs" / "tools")
+    return importlib.import_module("hooks")
+
+
+def test_the_reference_is_that_of_the_code(tools):
+    for name, text in tools.generated_pages().items():
+        committed = (ROOT / "docs" / name).read_text("utf-8")
+        assert committed == text, f"docs/{name} is out of date: run python docs/tools/hooks.py"
+
+
+@pytest.mark.parametrize("entry", ["", "width: µm."])
+def test_a_key_must_have_a_meaning(tools, monkeypatch, entry):
+    monkeypatch.setattr(ddhet.Geometry, "__doc__", f"A plane.\n\nAttributes:\n    {entry}\n.")
+    with pytest.raises(ValueError, match=r"Geometry\.width has no meaning"):
+        tools.generated_pages()
+
+
+def test_examples_give_the_efficiency_that_they_state():
+    titles = {name: path.read_text("utf-8").splitlines()[0] for name, path in examples().items()}
+    stated = {name: title for name, title in titles.items() if "%" in title}
+    assert stated
+    for name, title in stated.items():
+        assert f" {ddhet.jv(ddhet.load(name)).efficiency:.1f}%" in title

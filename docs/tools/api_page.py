@@ -12,8 +12,9 @@ from markup import code, entries, link, sections, table, typeset
 
 import ddhet
 from ddhet.device.schema import Part
-from ddhet.solver.plane.results import Field
-from ddhet.solver.results import Loss, Profile, Sensitivity
+from ddhet.solver.fields import Field
+from ddhet.solver.results import Inside, Loss, Profile
+from ddhet.studies.jv.result import Sensitivity
 
 _INTRODUCTION = """\
 # Python API
@@ -31,7 +32,7 @@ _GROUPS = _FUNCTIONS, _RESULTS, _PARTS, _ERRORS, _EXTENDING = (
 
 
 def api_page() -> Iterator[str]:
-    public = [getattr(ddhet, name) for name in ddhet.__all__ if name != "__version__"]
+    public = [getattr(ddhet, name) for name in dir(ddhet) if name != "__version__"]
     groups = {
         title: [item for item in (*public, *_RETURNED) if _group(item) == title]
         for title in _GROUPS
@@ -49,6 +50,10 @@ def api_page() -> Iterator[str]:
             if title not in (_RESULTS, _ERRORS) and item is not ddhet.Rule:
                 yield _signature(f"ddhet.{item.__name__}", item)
             yield from _described(item)
+            if item is Profile:
+                yield from _described(Inside)
+            elif item is Field:
+                yield "Its other attributes are those of a [`Profile`](#profile)."
             # The methods of a part are the solver's helpers, except for a device's.
             if title not in (_FUNCTIONS, _PARTS) or item is ddhet.Device:
                 yield from _members(item)
@@ -86,7 +91,7 @@ def _described(item: Any) -> Iterator[str]:
 def _members(kind: type) -> Iterator[str]:
     """The methods that have a docstring, and the properties that the class's own leaves out."""
     listed = entries(sections(kind).get("Attributes", ""))
-    if dataclasses.is_dataclass(kind) and not listed:
+    if dataclasses.is_dataclass(kind) and not listed and kind is not Profile:
         yield f"It has {code(field.name for field in dataclasses.fields(kind))}."
     covered = {name for names, _ in listed for name in names}
     for name, member in inspect.getmembers(kind):

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from markup import code, link, table
 
-from ddhet.cli import arguments
+from ddhet.cli.arguments import parsers
 
 _INTRODUCTION = """\
 # Commands
@@ -20,7 +20,7 @@ _UNTITLED = ("positional arguments", "options")
 
 
 def commands_page() -> Iterator[str]:
-    commands = dict(_leaves("ddhet", arguments._parsers()[1]))
+    commands = dict(_leaves("ddhet", parsers()[1]))
     yield _INTRODUCTION
     rows = [[f"[`{name}`]({link(name)})", x.description or ""] for name, x in commands.items()]
     yield table(["Command", "What it does"], rows)

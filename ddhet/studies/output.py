@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
+from ddhet.arrays import Array
 from ddhet.device.stack import Device
 from ddhet.errors import DeviceError
 from ddhet.readers.device_file import SUMMARY_FORMAT
@@ -22,6 +23,15 @@ R = TypeVar("R")
 # Like `map`, but it may make its calls in other processes.
 Mapper: TypeAlias = Callable[[Callable[[Any], bytes], Sequence[Any]], Iterable[bytes]]
 MOST_ROWS = 12
+# From JSON, by the type of a measured curve's attribute
+_READ: dict[Any, Callable[[Any], Any]] = {
+    str: str,
+    bool: bool,
+    Sequence[str]: lambda notes: [*map(str, notes)],
+    float: lambda x: np.asarray_chkfinite(x, float).item(),
+    float | None: lambda x: x if x is None else _READ[float](x),
+    Array: lambda x: np.asarray_chkfinite(x, float).reshape(len(x)),
+}
 T = TypeVar("T")
 
 
@@ -149,20 +159,18 @@ def measured_entries(curves: Sequence[Any], keys: Mapping[str, str]) -> dict[str
 
 def recorded_curves(summary: Mapping[str, Any], kind: type[T], keys: Mapping[str, str]) -> list[T]:
     """The inverse of `measured_entries`."""
-    types: dict[str, Any] = {"name": str, "notes": lambda notes: [*map(str, notes)], "dark": bool}
 
-    def read(name: str, value: Any) -> Any:
-        if name in types:
-            return types[name](value)
-        return value if value is None else np.asarray_chkfinite(value, float)[()]
+    def curve(entry: Mapping[str, Any]) -> T:
+        values = {name: _READ[kind.__annotations__[name]](entry[key]) for key, name in keys.items()}
+        x, y = (len(each) for each in values.values() if isinstance(each, np.ndarray))
+        if not x == y > 1:
+            raise ValueError
+        return kind(**values)
 
     try:
-        entries = summary.get("measured", ())
-        return [kind(**{name: read(name, x[key]) for key, name in keys.items()}) for x in entries]
+        return [*map(curve, summary.get("measured", ()))]
     except (LookupError, TypeError, ValueError):
-        raise DeviceError(
-            'the summary\'s "measured" is damaged; remove it, or give the files with --measured'
-        ) from None
+        raise DeviceError('"measured" is damaged; remove it, or give --measured') from None
 
 
 def _reading_rows(curves: Sequence[MeasuredCurve | MeasuredEqe]) -> list[tuple[str, str]]:

@@ -188,3 +188,45 @@ if after: print([during, after])
     during, after = json.loads(python("-c", script, ranks=3).stdout)
     assert during == [cores[:1], cores[1:]]
     assert after == [cores] * 3
+
+
+WARNS = """
+import sys, warnings
+from mpi4py import MPI
+import ddhet
+from ddhet.cli.main import main
+from ddhet.{module} import {owner} as owner
+plain = owner.{method}
+def warning(*arguments):
+    warnings.warn("only here")
+    return plain(*arguments)
+if MPI.COMM_WORLD.rank == {rank}:
+    owner.{method} = warning
+    warnings.simplefilter("error", UserWarning)
+if len(sys.argv) > 1:
+    sys.exit(main(["{study}".replace("jv", "run"), "{device}", "--nodes", "600", "--no-plots"]))
+try:
+    ddhet.{study}(ddhet.load("{device}"), nodes=600)
+except (UserWarning, ddhet.SubdomainError) as error:
+    sys.stdout.write(f"{{error}}\\n")
+"""
+
+
+@pytest.mark.parametrize(
+    ("study", "device", "rank", "target"),
+    [
+        ("jv", "pillar", 0, "studies.jv.sweep.Sweeper.merit"),  # where an S-shape is told of
+        ("jv", "pillar", 1, "subdomain.plane.piece.Piece.impose"),
+        ("jv", "cigs-cds", 0, "studies.jv.sweep.Sweeper.merit"),
+        ("jv", "cigs-cds", 1, "subdomain.material.MaterialSubdomain.keep"),
+        ("cv", "cigs-cds", 1, "subdomain.signal.SmallSignal.tune"),
+    ],
+)
+def test_a_warning_that_is_an_error_on_one_rank_ends_all(study, device, rank, target):
+    module, owner, method = target.rsplit(".", 2)
+    Path("script.py").write_text(WARNS.format(**locals()))
+    in_python = finish(start("script.py", ranks=2), 60)
+    assert (in_python.returncode, in_python.stdout.count("only here")) == (0, 2), in_python.stderr
+    command = finish(start("script.py", "command", ranks=2), 60)
+    assert command.returncode == 1
+    assert command.stderr.count("ddhet: error:") == 1 and "only here" in command.stderr

@@ -178,8 +178,8 @@ def test_a_planar_device_has_its_stacks_quantum_efficiency(method):
     line = ddhet.eqe(stack, probe, bias_voltage=0.4, nodes=120)
     plane = ddhet.eqe(planar, probe, bias_voltage=0.4, nodes=360, method=method)
     for name in ("collected", "absorbed", "reflectance", "transmittance"):
-        assert getattr(plane, name) == pytest.approx(getattr(line, name), abs=1e-4)
-    assert plane.jsc == pytest.approx(line.jsc, rel=1e-4)
+        assert getattr(plane, name) == pytest.approx(getattr(line, name), abs=1e-7)
+    assert plane.jsc == pytest.approx(line.jsc, rel=1e-7)
 
 
 def test_the_pillars_quantum_efficiency_is_a_finite_probes_on_any_ranks(tmp_path):

@@ -67,8 +67,7 @@ def solve_eqe(probe: Probe, settings: Settings, comm: Any, observer: Observer) -
         start = under_light(solver, lit, light) if light else dark
         state = at_bias(solver, bias_path(solver, start), voltage)
         rig.hints |= {(x.voltage, x.light): solver.snapshot(x) for x in (lit, state)}
-        effort = solver.effort()
-        return solver.collector(state), lit.current, effort
+        return solver.collector(state), lit.current, solver.effort()
 
     def measure(nodes: int, checking: bool) -> Response:
         collector, short_circuit, effort = rig.run(nodes, checking, biased)

@@ -1,5 +1,5 @@
-"""Whether a supercell and two bulks belong together. What cannot be mended raises; the rest is
-returned as warnings."""
+"""Whether a supercell is sound, and belongs with two bulks. What cannot be mended raises; the
+rest is warned of."""
 
 import itertools
 from collections.abc import Iterable, Sequence
@@ -12,6 +12,11 @@ from ddhet.offsets.structure import ELECTROSTATIC, VASP, Calculation, Structure
 _DOUBTFUL_STRAIN, _WRONG_STRAIN = 0.005, 0.03
 # Exchange and correlation lower a solid's mean potential by 5 to 10 eV.
 _WRONG_MEAN = 1.0  # eV
+_GROUPS = {
+    2: "Be Mg Zn Cd Hg", 3: "B Al Ga In", 4: "C Si Ge Sn", 5: "N P As Sb Bi", 6: "O S Se Te",
+    1: "Cu Ag", 7: "F Cl Br I",
+}  # fmt: skip
+VALENCE = {element: count for count, row in _GROUPS.items() for element in row.split()}
 
 
 def check_methods(supercell: Calculation, bulks: Sequence[Calculation]) -> list[str]:
@@ -113,3 +118,38 @@ def lateral_misfit(supercell: Structure, axis: int, bulk: Structure) -> float:
     one, other = np.argsort(errors, axis=1)[:, :500]
     third = np.abs(np.linalg.norm(vectors[one, None] - vectors[other], axis=2) / sides[2] - 1)
     return float(np.maximum(np.maximum(errors[0, one, None], errors[1, other]), third).min())
+
+
+def excess_electrons(
+    supercell: Structure, axis: int, boundaries: Sequence[float]
+) -> list[float] | None:
+    """At each interface, the electrons beyond two a bond; None unless the rule applies.
+
+    An atom with Z valence electrons gives Z/4 to each of its four bonds, so the bond between
+    atoms i and j has (Z_i + Z_j)/4 − 2 too many.
+    """
+    if not set(supercell.symbols) <= set(VALENCE):
+        return None
+    others, vectors = supercell.neighbours(5)
+    distances = np.linalg.norm(vectors, axis=2)
+    if (distances[:, 4] < 1.1 * distances[:, 3]).any() or distances[:, 3].max() > 3.2:
+        return None
+    valence = np.array([VALENCE[symbol] for symbol in supercell.symbols])
+    excess = ((valence[:, None] + valence[others[:, :4]]) / 4 - 2) / 2  # each bond is met twice
+    length = supercell.heights[axis]
+    rise = (vectors[:, :4] @ np.linalg.inv(supercell.cell))[..., axis] * length
+    middles = supercell.depths(axis)[:, None] + rise / 2
+    away = np.array([abs((middles - at + length / 2) % length - length / 2) for at in boundaries])
+    if excess[away.min(axis=0) > 4.5].any():  # as in a chalcopyrite, whose own bonds differ
+        return None
+    return [float(excess[away.argmin(axis=0) == n].sum()) for n in range(len(boundaries))]
+
+
+def charge_warnings(excess: Sequence[float] | None) -> list[str]:
+    return [
+        f"interface {number} is charged: its bonds have {abs(count):g} electrons too "
+        f"{'many' if count > 0 else 'few'} per cell, so its offset is not a real interface's; "
+        f"substitute atoms there that have {'fewer' if count > 0 else 'more'} electrons"
+        for number, count in enumerate(excess or (), 1)
+        if count
+    ]

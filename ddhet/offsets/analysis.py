@@ -14,8 +14,8 @@ import numpy as np
 
 from ddhet.errors import DeviceError
 from ddhet.offsets import agreement
+from ddhet.offsets.agreement import charge_warnings, excess_electrons
 from ddhet.offsets.averaging import Plateau, Profile, plateau_of, repeat_of
-from ddhet.offsets.electrons import charge_warnings, excess_electrons
 from ddhet.offsets.layout import Choices, Layout, layout_of
 from ddhet.offsets.slabs import Extent, depths_within, period_of
 from ddhet.offsets.structure import Calculation, Potential, Structure

@@ -8,6 +8,7 @@ import numpy as np
 
 from ddhet.errors import DeviceError
 from ddhet.offsets import matching
+from ddhet.offsets.agreement import VALENCE
 from ddhet.offsets.crystals import (
     CRYSTALS,
     PLANES,
@@ -17,7 +18,6 @@ from ddhet.offsets.crystals import (
     layer_of,
     strained,
 )
-from ddhet.offsets.electrons import VALENCE
 from ddhet.offsets.slabs import parting
 from ddhet.offsets.stacking import Stack, Substitution, is_upright, stack
 from ddhet.offsets.structure import Structure

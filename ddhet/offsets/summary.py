@@ -7,7 +7,7 @@ import numpy as np
 
 from ddhet.offsets.analysis import Offsets
 from ddhet.readers.offset_file import FORMAT, KIND
-from ddhet.store.tables import as_csv
+from ddhet.store.summary import as_csv
 from ddhet.version import __version__
 
 

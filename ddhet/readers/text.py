@@ -34,10 +34,9 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """A text file in UTF-8, UTF-16, UTF-32 or Windows-1252, with any line ends."""
-    text = decoded(read_bytes(path), path).lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")
-    if "\0" in text:
+    if "\0" in (text := decoded(read_bytes(path), path)):
         raise DeviceError("is not a text file; save it as plain text, in UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def plain(text: str) -> str:
@@ -58,7 +57,8 @@ def decoded(data: bytes, path: Path) -> str:
         if encoding == "cp1252":  # one of many code pages, which nothing in a file tells apart
             message = f"{path} is not UTF-8, and was read as Windows-1252; if names look wrong"
             warnings.warn(f"{message}, save it as UTF-8", UnicodeWarning, stacklevel=2)
-        return text
+        text = text.lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")
+        return text.replace("\r\n", "\n").replace("\r", "\n")
     raise DeviceError("has an encoding that cannot be read; save it as plain text, in UTF-8")
 
 

@@ -1,15 +1,25 @@
-"""What every summary holds, and its form as JSON."""
+"""Results as text: what every summary holds, JSON, and CSV with units in the headers."""
 
+import csv
+import io
 import json
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from typing import Any
 
 from ddhet.device.plugins import as_text
 from ddhet.device.stack import Device
 from ddhet.report.description import resolved_table
-from ddhet.solver.results import Solved
+from ddhet.solver.results import Profile, Solved
 from ddhet.solver.settings import Settings
 from ddhet.version import versions
+
+PROFILE_COLUMNS = {
+    "x_um": "x", "psi_V": "psi", "ec_eV": "ec", "ev_eV": "ev", "efn_eV": "efn", "efp_eV": "efp",
+    "n_cm3": "n", "p_cm3": "p",
+    "recombination_cm3_s": "recombination", "generation_cm3_s": "generation",
+    "jn_mA_cm2": "jn", "jp_mA_cm2": "jp",
+}  # fmt: skip
 
 
 def checks_of(result: Solved, **more: float | None) -> dict[str, Any]:
@@ -33,3 +43,27 @@ def as_json(summary: dict[str, Any]) -> str:
     """One top-level key to a line."""
     lines = (f" {json.dumps(k)}: {json.dumps(v, allow_nan=False)}" for k, v in summary.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def as_csv(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Floats keep all their digits, None is empty, and text stays text."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in (header, *rows):
+        writer.writerow([_inert(cell) if isinstance(cell, str) else cell for cell in row])
+    return text.getvalue()
+
+
+def _inert(text: str) -> str:
+    """Keep a spreadsheet from running text as a formula."""
+    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def profile_csv(device: Device, profile: Profile) -> str:
+    # One format string for a whole row is several times quicker than the csv module.
+    numbers = ",".join(["%.10g"] * len(PROFILE_COLUMNS))
+    names = [as_csv([layer.name], []).rstrip("\n") for layer in device.layers]
+    columns = [getattr(profile, name).tolist() for name in PROFILE_COLUMNS.values()]
+    rows = zip(profile.layer.tolist(), zip(*columns, strict=True), strict=True)
+    lines = (f"{names[layer]},{numbers % row}\n" for layer, row in rows)
+    return as_csv(["layer", *PROFILE_COLUMNS], []) + "".join(lines)

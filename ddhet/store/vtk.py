@@ -10,7 +10,7 @@ from ddhet.device.constants import MICROMETRE
 from ddhet.device.stack import Device
 from ddhet.solver.fields import Field
 from ddhet.store.folder import replacing
-from ddhet.store.tables import PROFILE_COLUMNS
+from ddhet.store.summary import PROFILE_COLUMNS
 
 FORMAT = 1
 _GRID = b"<UnstructuredGrid>"

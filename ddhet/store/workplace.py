@@ -12,7 +12,7 @@ from ddhet.device.stack import Device
 from ddhet.device.tables import to_table
 from ddhet.errors import DeviceError
 from ddhet.solver.settings import Settings
-from ddhet.solver.states import MeshName, Point
+from ddhet.solver.states import MeshName, Observer, Point
 from ddhet.store.folder import Folder, chosen_path
 from ddhet.store.journal import FORMAT, VERSION, InUseError, Journal
 from ddhet.store.summary import settings_table
@@ -118,19 +118,19 @@ class Workplace:
         )
 
 
-class Checkpoint:
-    """A record is [mesh, *point, value], as [nodes, voltage, current]."""
+class Checkpoint(Observer):
+    """Keeps points in a journal, as [mesh, *point, value] like [nodes, voltage, current]."""
 
-    def __init__(self, journal: Journal) -> None:
+    def recover(self, journal: Journal) -> int:
+        """Call this first. Returns how many points the journal holds."""
         self._journal: Journal | None = journal
         self._earlier: dict[MeshName, dict[Point, tuple[str, Any]]] = defaultdict(dict)
         for _, (mesh, *point, value) in journal.recover():
             self._earlier[mesh][tuple(point)] = journal.version, value
-        self.recovered = sum(map(len, self._earlier.values()))
         self._used: dict[str, dict[str, set[float]]] = defaultdict(lambda: defaultdict(set))
+        return sum(map(len, self._earlier.values()))
 
     def recall(self, mesh: MeshName, points: Sequence[Point]) -> dict[Point, Any]:
-        """Those that the runs before this one solved."""
         earlier, found = self._earlier[mesh], {}
         for point in filter(earlier.__contains__, points):
             version, found[point] = earlier[point]
@@ -148,7 +148,7 @@ class Checkpoint:
             self._journal = None  # the work is worth more than its checkpoint
             warnings.warn(f"the checkpoint stops here ({error.strerror})", stacklevel=1)
 
-    def solved_by(self) -> dict[str, dict[str, list[float]]]:
+    def solved_by(self) -> Mapping[str, Any]:
         """By version of ddhet and by mesh: the voltages or the wavelengths that were used."""
         return {
             version: {mesh: sorted(values) for mesh, values in meshes.items()}

@@ -1,9 +1,11 @@
 """How any result is told: as a summary, on the terminal, in files and as a report."""
 
+import os
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
@@ -104,6 +106,9 @@ class Output(ABC, Generic[R]):
         head += "\nIncomplete: only the points that converged are given." * bool(self.failure)
         tables = (columns(x.rows, "  ") for x in self.all_findings() if x.rows)
         return "\n\n".join([head, *tables]) + "\n"
+
+    def save(self, path: str | os.PathLike[str], plots: bool, overwrite: bool) -> None:
+        self.write(Folder(Path(path), self.patterns(), overwrite), plots)
 
     def write(self, folder: Folder, plots: bool, each: Mapper = map) -> None:
         """The numbers first, so that nothing that goes wrong in drawing can lose them."""

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, ClassVar, TypeVar
 
 from ddhet.errors import ConvergenceError, DeviceError
@@ -10,7 +9,6 @@ from ddhet.readers.attachments import with_files_read
 from ddhet.readers.device import Device
 from ddhet.solver.settings import Settings
 from ddhet.solver.states import Observer
-from ddhet.store.folder import Folder
 from ddhet.studies.output import Output
 
 T = TypeVar("T", bound="Result")
@@ -33,8 +31,7 @@ class Result:
         self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
     ) -> None:
         """Write what the command line writes. Under MPI, call this on one rank."""
-        output = self._OUTPUT(self, self._failure)
-        output.write(Folder(Path(folder), output.patterns(), overwrite), plots)
+        self._OUTPUT(self, self._failure).save(folder, plots, overwrite)
 
 
 def measure(

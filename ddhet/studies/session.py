@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -16,14 +16,14 @@ from ddhet.readers.device_file import earlier_summary
 from ddhet.report.drawing import load_figures
 from ddhet.report.terminal import Bar, note, output_diverted, tell_where
 from ddhet.solver.settings import Settings
-from ddhet.solver.states import MeshName, Observer, Point
+from ddhet.solver.states import Observer
 from ddhet.store.summary import as_json
 from ddhet.store.workplace import Checkpoint, Workplace, identity_of
 from ddhet.studies.output import Mapper, Output
 from ddhet.subdomain.runtime import set_options
 
 
-class Session(Observer, ABC):
+class Session(Checkpoint, ABC):
     """Every rank calls `conduct` and `solve`. The rest is the root's part."""
 
     OUTPUT: ClassVar[type[Output[Any]]]
@@ -48,7 +48,8 @@ class Session(Observer, ABC):
         return self.OUTPUT(result, failure)
 
     def identity(self, task: Any) -> dict[str, Any]:
-        """What tells this work from other work, besides the device and the settings."""
+        """What tells this work from other work, besides the device and the settings. A task
+        is usually a named tuple that begins with the device."""
         return {"asked": task[1:]}
 
     @classmethod
@@ -75,13 +76,9 @@ class Session(Observer, ABC):
 
     def resume(self) -> None:
         """Take up what the journal holds."""
-        self._checkpoint = Checkpoint(self.place.journal)
-        if solved := self._checkpoint.recovered:
+        if solved := self.recover(self.place.journal):
             path = self.place.folder.path
             note(f"Resuming in {path}: {solved:,} {self.POINTS} are already solved")
-
-    def solved_by(self) -> Mapping[str, Any]:
-        return self._checkpoint.solved_by()
 
     def finished(self) -> None:
         """All is written."""
@@ -96,12 +93,6 @@ class Session(Observer, ABC):
 
     def progress(self, done: int, total: int | None, remark: str = "") -> None:
         self.bar.advance(done, total, remark)
-
-    def record(self, mesh: MeshName, found: Mapping[Point, Any]) -> None:
-        self._checkpoint.record(mesh, found)
-
-    def recall(self, mesh: MeshName, points: Sequence[Point]) -> dict[Point, Any]:
-        return self._checkpoint.recall(mesh, points)
 
     @contextmanager
     def writing(self) -> Iterator[None]:

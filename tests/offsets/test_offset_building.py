@@ -10,8 +10,8 @@ from offset_models import cells_of
 
 from ddhet.errors import DeviceError
 from ddhet.offsets import building, matching
+from ddhet.offsets.agreement import excess_electrons
 from ddhet.offsets.crystals import CRYSTALS, PLANES, biaxial_response, layer_of
-from ddhet.offsets.electrons import excess_electrons
 from ddhet.offsets.stacking import Substitution
 from ddhet.offsets.structure import Structure
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from ddhet.errors import DeviceError, choose, shown
 from ddhet.offsets import building, engine, record as stored
+from ddhet.offsets.agreement import charge_warnings, excess_electrons
 from ddhet.offsets.analysis import analyse, rehearse
 from ddhet.offsets.commands import shared
 from ddhet.offsets.commands.shared import choices_of, number, pair, usual_names
 from ddhet.offsets.crystals import Cubic, Plane
-from ddhet.offsets.electrons import charge_warnings, excess_electrons
 from ddhet.offsets.engine import FUNCTIONALS
 from ddhet.offsets.layout import Choices
 from ddhet.offsets.readers.structures import crystal_of, read_structure

@@ -54,8 +54,7 @@ def read_output(path: Path) -> str:
     too_large = path.is_file() and path.stat().st_size > MAX_BYTES
     if too_large or len(data := read_bytes(path, MAX_BYTES + 1)) > MAX_BYTES:
         raise DeviceError(f"is larger than the limit of {MAX_BYTES // 10**9} GB")
-    text = decoded(data, path).lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return decoded(data, path)
 
 
 def numbers_in(text: str) -> Array:

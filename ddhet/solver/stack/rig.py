@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ddhet.arrays import Array
+from ddhet.coupling.team import Team
 from ddhet.device.stack import Device
 from ddhet.parallel.job import on_root, with_team
 from ddhet.solver.meshing import layer_nodes
@@ -104,12 +105,9 @@ def simulate(
             return ExternalSubdomain(device, span)
         return MaterialSubdomain(device, span, layout.prefixes[index])
 
-    return with_team(
-        comm,
-        layout.shares,
-        ["the solver"]
-        if settings.method == "monolithic"
-        else [f"layer {n!r}" for n in layout.names],
-        build,
-        lambda team: study(StackSolver(device, settings, layout, team)),
-    )
+    def lead(team: Team) -> T:
+        return study(StackSolver(device, settings, layout, team))
+
+    names = [f"layer {name!r}" for name in layout.names]
+    names = ["the solver"] if settings.method == "monolithic" else names
+    return with_team(comm, layout.shares, names, build, lead)

@@ -9,8 +9,7 @@ from ddhet.device.stack import Device
 from ddhet.report.page import Data, Finding, Illustration
 from ddhet.solver.settings import Settings
 from ddhet.store.folder import Folder, replacing
-from ddhet.store.summary import as_json
-from ddhet.store.tables import as_csv
+from ddhet.store.summary import as_csv, as_json
 from ddhet.studies.batch.cases import Cases, Key
 from ddhet.studies.batch.ledger import RESULT_COLUMNS, Ledger, write_curves
 from ddhet.studies.batch.solve import OK

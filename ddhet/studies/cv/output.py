@@ -8,8 +8,7 @@ import numpy as np
 from ddhet.arrays import Array
 from ddhet.report.description import bias_light_of, effort_rows, hertz
 from ddhet.report.page import Data, Finding, Illustration
-from ddhet.store.summary import checks_of
-from ddhet.store.tables import as_csv
+from ddhet.store.summary import as_csv, checks_of
 from ddhet.studies.cv.result import Admittances
 from ddhet.studies.output import Output
 

@@ -11,8 +11,7 @@ from ddhet.arrays import Array
 from ddhet.readers.measured.curves import MeasuredEqe, in_order
 from ddhet.report.description import bias_light_of, effort_rows, light_name
 from ddhet.report.page import Data, Finding, Illustration
-from ddhet.store.summary import checks_of
-from ddhet.store.tables import as_csv
+from ddhet.store.summary import as_csv, checks_of
 from ddhet.studies.eqe.result import DEFAULT_BIAS_LIGHT, Response
 from ddhet.studies.output import MOST_ROWS, Output, comparison, measured_entries, row_of_others
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ddhet.coupling.rules import Rule
@@ -11,7 +10,6 @@ from ddhet.errors import check_flag
 from ddhet.readers.device import Device
 from ddhet.solver.fields import read_cuts
 from ddhet.solver.settings import Settings
-from ddhet.store.folder import Folder
 from ddhet.studies.jv.output import JvOutput
 from ddhet.studies.jv.result import Sweep, figure_rows
 from ddhet.studies.public import Result, measure
@@ -50,8 +48,8 @@ class Curve(Sweep, Result):
 
         Each of `cuts` is two points, as in `plot`, and does what `--cut` does.
         """
-        output = JvOutput(self, self._failure, cuts=read_cuts(self.device, cuts))
-        output.write(Folder(Path(folder), output.patterns(), overwrite), plots)
+        ends = read_cuts(self.device, cuts)
+        JvOutput(self, self._failure, cuts=ends).save(folder, plots, overwrite)
 
     def __repr__(self) -> str:
         figures = "".join(f", {label} {value}" for label, value in figure_rows(self))

@@ -9,8 +9,7 @@ from ddhet.device.geometry import Pairs
 from ddhet.readers.measured.curves import MeasuredCurve
 from ddhet.report.page import Data, Finding, Illustration
 from ddhet.store.folder import Folder
-from ddhet.store.summary import checks_of
-from ddhet.store.tables import profile_csv
+from ddhet.store.summary import checks_of, profile_csv
 from ddhet.store.vtk import write_field
 from ddhet.studies.jv import tables
 from ddhet.studies.jv.result import FIGURES, Sweep, figure_rows, figures_of

@@ -59,10 +59,7 @@ def stated_numbers(device: Device, keys: Sequence[str]) -> dict[str, tuple[str, 
         entry |= zip(OFFSETS, band_offsets(device.interfaces[index], *pair), strict=True)
     kt = thermal_voltage(ROOM_TEMPERATURE)
     for entry in table["layer"]:
-        for mobility, diffusivity in (
-            ("mobility_n", "diffusivity_n"),
-            ("mobility_p", "diffusivity_p"),
-        ):
+        for mobility, diffusivity in ((f"mobility_{x}", f"diffusivity_{x}") for x in "np"):
             if isinstance(entry.get(mobility), float):
                 entry[diffusivity] = entry[mobility] * kt
             elif isinstance(entry.get(diffusivity), float):
@@ -145,12 +142,8 @@ def moved_devices(device: Device) -> list[dict[str, Device]]:
             key = next(key for key in OFFSETS if getattr(stated.interfaces[place], key) is not None)
             offset, path = getattr(stated.interfaces[place], key), f"interface.{place + 1}.{key}"
             with located(f"interface {list(interface.between)}, moved by its uncertainty"):
-                found.append(
-                    {
-                        f"{path} {x:+g}": with_values(stated, {path: offset + x})
-                        for x in (-spread, spread)
-                    }
-                )
+                moves = {f"{path} {x:+g}": {path: offset + x} for x in (-spread, spread)}
+                found.append({name: with_values(stated, move) for name, move in moves.items()})
     return found
 
 

@@ -74,9 +74,8 @@ def _currents(sweep: Sweep) -> dict[float, float]:
 
 
 def _warn_of_leap(before: State, after: State) -> None:
-    if before.light == after.light and abs(after.current - before.current) > 0.3 * abs(
-        before.current
-    ):
+    jumps = abs(after.current - before.current) > 0.3 * abs(before.current)
+    if jumps and before.light == after.light:
         warnings.warn(
             f"the current jumps from {before.current:.3g} to {after.current:.3g} mA/cm² near "
             f"{after.voltage:.3f} V: the curve is S-shaped there, with more than one steady state",

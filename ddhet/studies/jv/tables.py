@@ -9,7 +9,7 @@ from ddhet.arrays import Array
 from ddhet.readers.measured.curves import MeasuredCurve
 from ddhet.report.description import effort_rows
 from ddhet.solver.results import History, Loss, Profile
-from ddhet.store.tables import as_csv
+from ddhet.store.summary import as_csv
 from ddhet.studies.jv.result import FIGURES, Sweep
 from ddhet.studies.output import MOST_ROWS, row_of_others
 

@@ -8,8 +8,8 @@ from ddhet.readers.device_file import examples, read_device
 from ddhet.report.terminal import Bar, columns, output_diverted, tell_where
 from ddhet.store.folder import Folder, chosen_path
 from ddhet.store.summary import as_json
-from ddhet.studies.paper.devices import EXAMPLES
 from ddhet.studies.paper.plan import FULL, QUICK, Findings, run_study
+from ddhet.studies.paper.published import EXAMPLES
 from ddhet.studies.paper.report import page as report
 from ddhet.subdomain.runtime import set_options
 

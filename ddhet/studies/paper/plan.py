@@ -20,8 +20,16 @@ from ddhet.studies.jv.result import Sweep
 from ddhet.studies.jv.solve import solve_jv
 from ddhet.studies.paper import published
 from ddhet.studies.paper.counting import Counts, Scan, count, scan
-from ddhet.studies.paper.devices import ZNS_EXAMPLES, alternating, junction, sliced
-from ddhet.studies.paper.published import DELTA_PSI, HOMOJUNCTION, JUNCTIONS, SI_GAAS
+from ddhet.studies.paper.published import (
+    DELTA_PSI,
+    HOMOJUNCTION,
+    JUNCTIONS,
+    SI_GAAS,
+    ZNS_EXAMPLES,
+    alternating,
+    junction,
+    sliced,
+)
 from ddhet.studies.paper.solutions import ShortCircuit, grid_error, short_circuit
 
 NODES = min(published.GRID_ERROR)  # wherever N is not the subject

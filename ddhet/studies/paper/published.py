@@ -1,10 +1,15 @@
-"""The paper's figures, from its section of results and its appendix.
+"""The paper's figures, from its section of results and its appendix; and its devices."""
 
-Counts are by Gummel step. Offsets have the paper's sign: the wide-gap side, which is on the left,
-less the narrow-gap side.
-"""
-
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
+
+from ddhet.device.stack import Device
+from ddhet.readers.device import with_values
+
+_JUNCTIONS = {"Si/Si": "si-si", "Si/ZnS": "si-zns", "Si/GaAs": "si-gaas", "CIGS/CdS": "cigs-cds"}
+ZNS_EXAMPLES = {"experiment": "si-zns", "DFT": "si-zns-dft"}
+EXAMPLES = (*_JUNCTIONS.values(), ZNS_EXAMPLES["DFT"])
 
 
 class Tuned(NamedTuple):
@@ -53,3 +58,39 @@ NEWTON_STEPS = {
     "monolithic": ((3,), (6,), (3,), (2,), (1,)),
     "gummel": ((3, 3), (6, 5), (3, 5), (2, 5), (1, 5)),
 }
+
+
+def junction(examples: Mapping[str, Device], name: str, delta_psi: float) -> Device:
+    """A junction on (-1, 1) µm, as in all the paper's examples of decomposition.
+
+    `delta_psi` has the paper's sign, left less right, which is the opposite of ddhet's.
+    """
+    device = examples[_JUNCTIONS[name]]
+    values = {f"layer.{layer.name}.thickness": 1.0 for layer in device.layers}
+    return with_values(device, values | {"interface.1.delta_psi": 0.0 - delta_psi})
+
+
+def sliced(device: Device, layers: int) -> Device:
+    """The same two-layer device, with each layer cut into equal slices of its own material."""
+    each = layers // 2
+    slices = [
+        replace(layer, name=f"{layer.name} {index + 1}", thickness=layer.thickness / each)
+        for layer in device.layers
+        for index in range(each)
+    ]
+    middle = replace(device.interfaces[0], between=(slices[each - 1].name, slices[each].name))
+    return replace(device, layers=slices, interfaces=[middle])
+
+
+def alternating(device: Device, layers: int) -> Device:
+    """The doping of `sliced`, with the two materials in turn: every interface is a real one."""
+    slices = [
+        replace(
+            device.layers[index % 2],
+            name=f"layer {index + 1}",
+            thickness=layer.thickness,
+            doping=layer.doping,
+        )
+        for index, layer in enumerate(sliced(device, layers).layers)
+    ]
+    return replace(device, layers=slices, interfaces=())

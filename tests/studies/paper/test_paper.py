@@ -15,8 +15,8 @@ from ddhet.readers.device_file import read_device
 from ddhet.store.summary import as_json
 from ddhet.studies.paper import plan, published
 from ddhet.studies.paper.counting import count
-from ddhet.studies.paper.devices import EXAMPLES, junction
 from ddhet.studies.paper.plan import QUICK, case, run_study, tuned_cases
+from ddhet.studies.paper.published import EXAMPLES, junction
 from ddhet.studies.paper.report.page import sections_of, summary_of, verdicts_of
 from ddhet.studies.paper.solutions import largest_gap, observed_orders
 

@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 from ddhet.report.style import BLACK, BLUE, GREY, SHADE, VERMILION, new_figure, png, styled
 from ddhet.solver.results import Profile
 from ddhet.studies.jv.figures import sweep_figure
-from ddhet.studies.paper.devices import ZNS_EXAMPLES
 from ddhet.studies.paper.plan import DECOMPOSED, STACKS, Findings, case
-from ddhet.studies.paper.published import DELTA_PSI, HETEROJUNCTIONS, HOMOJUNCTION
+from ddhet.studies.paper.published import DELTA_PSI, HETEROJUNCTIONS, HOMOJUNCTION, ZNS_EXAMPLES
 
 _CIGS = {
     "bands": "CIGS/CdS: band edges and quasi-Fermi levels at short circuit.",

@@ -6,8 +6,8 @@ from ddhet.arrays import Array
 from ddhet.solver.results import Profile
 from ddhet.studies.jv.result import figure_rows
 from ddhet.studies.paper import published
-from ddhet.studies.paper.devices import ZNS_EXAMPLES
 from ddhet.studies.paper.plan import NODES, Findings, case
+from ddhet.studies.paper.published import ZNS_EXAMPLES
 from ddhet.studies.paper.report.parts import Section, Table, against_paper, target
 from ddhet.studies.paper.solutions import largest_gap, observed_orders
 

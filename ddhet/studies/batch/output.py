@@ -36,10 +36,7 @@ class BatchOutput(Output[Batch]):
     """Files that are there are this batch's, and whole, so only the missing ones are written."""
 
     NAME, FILES = "batch", (TABLE, CURVES, SUMMARY, "batch.png", *JvOutput.FILES)
-
-    @property
-    def subject(self) -> str:
-        return f"J–V simulation of {counted(len(self.result.cases), 'case')}"
+    subject = "J–V simulation of variants of the device below"
 
     def status(self) -> dict[str, str]:
         return {}  # each case has its own

@@ -103,9 +103,9 @@ def device_and_settings(arguments: Namespace) -> tuple[Device, Settings]:
         raise DeviceError(
             f"there is no file {arguments.device!r}; did you mean the command 'ddhet {meant[0]}'?"
         )
-    device, chosen = read_device(
-        arguments.device, overrides, arguments.data, arguments.skip_unsupported
-    )
+    varied = "vary" in arguments  # and then the defaults must follow each case
+    source = arguments.device, overrides, arguments.data, arguments.skip_unsupported
+    device, chosen = read_device(*source, as_stated=varied)
     if arguments.voltages is not None:
         device = at_voltages(device, arguments.voltages)
     if arguments.dark:

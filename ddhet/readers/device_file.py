@@ -46,10 +46,12 @@ def read_device(
     overrides: Mapping[str, object] | None = None,
     data: Sequence[str | os.PathLike[str]] = (),
     skip_unsupported: bool = False,
+    as_stated: bool = False,
 ) -> tuple[Device, dict[str, Any]]:
     """The device, and the settings that a summary recorded with it.
 
     The files that it names are looked for beside it, in `data`, and in the working folder.
+    With `as_stated`, a summary gives the device before its defaults were filled in, if it has that.
     """
     with located(os.fspath(source)):
         path = _find(os.fspath(source))
@@ -57,7 +59,7 @@ def read_device(
         folders = [path.parent, *map(Path, data), Path()]
         foreign, settings = None, dict[str, Any]()
         if text.lstrip()[:1] == "{":
-            table, settings = from_summary(text)
+            table, settings = _from_summary(text, as_stated)
         else:
             if not re.search(r"(?im)^[ \t]*\[\[[ \t]*layer[ \t]*\]\]", text):
                 from ddhet.readers.imported import imported  # which a TOML file need not load
@@ -131,12 +133,13 @@ def load(
     return read_device(source, values, folders, skip_unsupported)[0]
 
 
-def from_summary(text: str) -> tuple[Table, dict[str, Any]]:
+def _from_summary(text: str, as_stated: bool) -> tuple[Table, dict[str, Any]]:
     try:
         summary = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise DeviceError(f"not valid JSON: {error}; is the file complete?") from None
     device, settings = summary.get("device"), summary.get("settings", {})
+    device = summary.get("stated_device", device) if as_stated else device
     if not isinstance(device, dict) or not isinstance(settings, dict):
         raise DeviceError("this JSON has no device in it; give a TOML file or a summary.json")
     check_format(summary.get("format"), SUMMARY_FORMAT)

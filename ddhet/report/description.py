@@ -26,9 +26,9 @@ _PARTS_ACROSS = 6
 _KEYS = ("transport", *QUANTITIES, "solver")
 
 
-def resolved_table(device: Device) -> Table:
-    """The tables of a device file that leaves nothing to the defaults."""
-    table = to_table(with_defaults_stated(device), complete=True)
+def resolved_table(device: Device, as_stated: bool = False) -> Table:
+    """The tables of a device file that leaves nothing to the defaults, unless `as_stated`."""
+    table = to_table(device) if as_stated else to_table(with_defaults_stated(device), complete=True)
     for entry in table["layer"]:
         if "solver" in entry:
             entry["solver"] = as_text(entry["solver"])

@@ -4,9 +4,9 @@ import os
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar
 
+from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError, DeviceError
 from ddhet.readers.attachments import with_files_read
-from ddhet.readers.device import Device
 from ddhet.solver.settings import Settings
 from ddhet.solver.states import Observer
 from ddhet.studies.output import Output

@@ -139,7 +139,33 @@ def test_a_batch_runs_again_from_its_summary(from_file):
     source = "a/batch.json" if from_file else shutil.copy("a/batch.json", ".")
     summary("batch", source, "--out", "b")
     first, again = (list(csv.reader(Path(x, "batch.csv").read_text().splitlines())) for x in "ab")
-    assert [row[:4] for row in again] == [row[:4] for row in first]
+    assert again == first
+
+
+def test_defaults_follow_each_case_when_a_batch_runs_again():
+    words = ("--vary", "layer.CdS.material=CdS,ZnS", "--vary", "layer.CIGS.doping=-2e16,1e19")
+    found = summary("batch", "cigs-baseline", *words, "--voltages", 0, "--nodes", 60, "--out", "a")
+    again = cli("batch", "a/batch.json", "--no-plots", "--out", "b")
+    assert "warning" not in again.stderr
+    assert Path("b/batch.csv").read_text() == Path("a/batch.csv").read_text()
+    assert summary("batch", "a/batch.json", "--out", "a")["job"]["cases"] == 0
+
+    found["device"]["layer"][1]["affinity"] += 0.1
+    Path("other.json").write_text(json.dumps(found))
+    assert "defaults that differ now" in cli("batch", "other.json", "--no-plots").stderr
+    del found["stated_device"]
+    Path("other.json").write_text(json.dumps(found))
+    assert "defaults fixed" in cli("batch", "other.json", "--no-plots").stderr
+
+
+def test_a_batch_that_replaces_its_own_summary_resumes_from_it():
+    summary("batch", "--vary", "temperature=290:300:2", "--nodes", 30, "--out", "out")
+    before = Path("out/batch.csv").read_text()
+    words = ("batch", "out/batch.json", "--set", "layer.CIGS.thickness=1", "--overwrite")
+    kill_after(2, *words)
+    assert summary(*words, "--out", "out")["job"]["cases"] == 4
+    summary("batch", "out/batch.json", "--out", "anew")
+    assert before != Path("out/batch.csv").read_text() == Path("anew/batch.csv").read_text()
 
 
 def test_a_batch_has_a_report_and_a_mesh_check():

@@ -1,6 +1,8 @@
 """`ddhet batch`: solve many variants of a device, and carry on after any interruption."""
 
+import json
 import time
+import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -12,7 +14,9 @@ from ddhet.device.stack import Device
 from ddhet.errors import ConvergenceError, DeviceError, SubdomainError, assignment, shown
 from ddhet.parallel.job import on_root
 from ddhet.parallel.pool import hand_out
+from ddhet.readers.device import from_table
 from ddhet.readers.text import Finder
+from ddhet.report.description import resolved_table
 from ddhet.report.terminal import note
 from ddhet.solver.settings import Settings
 from ddhet.studies.batch.case_file import file_digests, read_cases, variant_of
@@ -56,7 +60,9 @@ class BatchSession(Session):
         if done:
             note(f"Resuming in {folder.path}: {done:,} of {total:,} cases are already done")
         if self._remaining:
-            folder.write({})  # so that any result found here later is this batch's, and whole
+            inputs = filter(None, (self.arguments.device, self.arguments.cases))
+            if folder.path.resolve() not in (Path(name).resolve().parent for name in inputs):
+                folder.write({})  # else older results stay until the last case, to resume from
             note(f"Solving {counted(self._remaining, 'case')} on {counted(self.comm.size, 'rank')}")
             self.bar.start("solving", total, done)
 
@@ -70,9 +76,10 @@ class BatchSession(Session):
         seconds, given = time.perf_counter() - self._start, vars(self.arguments)
         job = {"ranks": self.comm.size, "cases": self._remaining, "seconds": seconds}
         asked = {} if given["cases"] else {key: given[key] for key in _ASKED}
-        return BatchOutput(
-            Batch(self._device, self._settings, self._cases, self._ledger, asked, job)
-        )
+        batch = Batch(self._device, self._settings, self._cases, self._ledger, asked, job)
+        if given["json"]:
+            note(BatchOutput(batch).text())
+        return BatchOutput(batch)
 
     def solved_by(self) -> Mapping[str, Any]:
         return self._ledger.solved_by()
@@ -100,6 +107,8 @@ class BatchSession(Session):
 
     def _receive(self, outcome: Outcome) -> None:
         with self.writing():
+            if self._ledger.done + 1 == len(self._cases):
+                self.place.folder.write({})  # so that any result found later is this batch's
             self._ledger.add(outcome)
         failed = self._ledger.done - self._ledger.statuses[OK]
         self.progress(self._ledger.done, len(self._cases), f"{failed} failed" * bool(failed))
@@ -107,6 +116,12 @@ class BatchSession(Session):
 
 def _repeat(arguments: Namespace, summary: Mapping[str, Any]) -> None:
     """Ask for a summary's cases. If it does not say how they were made, its table lists them."""
+    stated = summary.get("stated_device")
+    resolved = stated and json.loads(json.dumps(resolved_table(from_table(stated))))
+    if resolved != summary["device"]:
+        fault = "has defaults that differ now" if stated else "has the base device's defaults fixed"
+        cure = "so its cases may come out otherwise than they did"
+        warnings.warn(f"{arguments.device} {fault}, {cure}", stacklevel=1)
     vary, *counts = (summary.get(key) for key in _ASKED)
     if not (isinstance(vary, list) and all(isinstance(x, int | None) for x in counts)):
         arguments.cases = str(Path(arguments.device).with_name(TABLE))

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from ddhet.device.stack import Device
+from ddhet.report.description import resolved_table
 from ddhet.report.page import Data, Finding, Illustration
 from ddhet.solver.settings import Settings
 from ddhet.store.folder import Folder, replacing
@@ -49,6 +50,7 @@ class BatchOutput(Output[Batch]):
             "statuses": dict(sorted(ledger.statuses.items())),
             "units": {key.text: key.unit for key in cases.keys},
             **self.result.asked,
+            "stated_device": resolved_table(self.result.device, as_stated=True),
             "checks": {"mesh_error": ledger.mesh_error},
             "job": self.result.job,
         }

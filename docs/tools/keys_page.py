@@ -124,7 +124,8 @@ def _nested(kind: type[Part]) -> Iterator[str]:
                 raise ValueError(f"the docstring of {part.__name__} must name {lacking}")
             yield (
                 f"**A table for {keys}.** {typeset(text)} "
-                f"It also takes {code(of_files)}, as an [absorption](#absorption) does."
+                f"It also takes {code(of_files)}, as an [absorption](#absorption) does. "
+                "A file's name alone may stand for the table."
             )
 
 

@@ -13,7 +13,6 @@ from ddhet.device.stack import Device, at_voltages, in_the_dark
 from ddhet.errors import DeviceError, assignment, choose, located, shown
 from ddhet.readers.device_file import read_device, tomllib
 from ddhet.solver.settings import Settings
-from ddhet.studies.jv.sensitivity import stated_numbers
 
 
 def device_options(parser: argparse.ArgumentParser, default: str | None = "cigs-cds") -> None:
@@ -118,6 +117,8 @@ def device_and_settings(arguments: Namespace) -> tuple[Device, Settings]:
     settings = Settings(**chosen).chosen_for(device)
     _check_prefixes(arguments.petsc_options, device, settings)
     if settings.sensitivity is not None:
+        from ddhet.studies.jv.sensitivity import stated_numbers  # which loads the solver
+
         stated_numbers(device, settings.sensitivity)  # a typo must not cost a results folder
     return device, settings
 

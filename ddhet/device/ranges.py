@@ -44,16 +44,18 @@ class Interval(NamedTuple):
         return float(f"{value:.12g}")
 
 
-def read_range(name: str, text: str, quantity: Quantity, most: int) -> list[float] | Interval:
-    """In the bare unit. Whether they are within the quantity's limits is left to the caller."""
+def read_range(
+    name: str, text: str, unit: str, most: int, mixed: bool = False
+) -> list[float] | Interval:
+    """Numbers of any size, in `unit`. With `mixed`, some may state a unit and others not."""
     words = [word.strip() for word in text.split(":")]
     if len(words) > 3 or not all(words):
         raise DeviceError(FORMS)
-    number = partial(Quantity(quantity.unit, -math.inf, math.inf).read, name)
+    number = partial(Quantity(unit, -math.inf, math.inf).read, name)
     log = _LOG.fullmatch(words[2]) if words[2:] else None
     start, stop, *step = map(number, stated := words[: 2 if log else 3])
-    # In 100:300nm:50 the unit may be meant for all. A bare bias is in V, as in 0:0.7:10mV.
-    if quantity is not VOLTAGE and len({bool(_NUMBER.fullmatch(word)) for word in stated}) > 1:
+    # In 100:300nm:50 the unit may be meant for all.
+    if not mixed and len({bool(_NUMBER.fullmatch(word)) for word in stated}) > 1:
         raise DeviceError("give a unit with each number of the range, or with none")
     if step:
         zero = number(_NUMBER.sub("0", words[2], count=1))  # a step of 10 °C is one of 10 K
@@ -80,7 +82,12 @@ def read_values(name: str, given: Any, quantity: Quantity, most: int) -> tuple[f
     if isinstance(given, str):
         with located(f"{name} = {shown(given)}"):
             text = given.strip().rstrip(",")
-            given = read_range(name, text, quantity, most) if ":" in text else read_list(text)
+            mixed = quantity is VOLTAGE  # a bare bias is plainly in V, as in 0:0.7:10mV
+            given = (
+                read_range(name, text, quantity.unit, most, mixed)
+                if ":" in text
+                else read_list(text)
+            )
             if isinstance(given, Interval):
                 raise DeviceError("add a step, as start:stop:step, or a count, as start:stop:log25")
     values = [given := given.tolist() if isinstance(given, np.ndarray) else given]

@@ -162,7 +162,9 @@ def measured_entries(curves: Sequence[Any], keys: Mapping[str, str]) -> dict[str
     return {"measured": entries} if entries else {}
 
 
-def recorded_curves(summary: Mapping[str, Any], kind: type[T], keys: Mapping[str, str]) -> list[T]:
+def recorded_curves(
+    source: str, summary: Mapping[str, Any], kind: type[T], keys: Mapping[str, str]
+) -> list[T]:
     """The inverse of `measured_entries`."""
 
     def curve(entry: Mapping[str, Any]) -> T:
@@ -175,7 +177,9 @@ def recorded_curves(summary: Mapping[str, Any], kind: type[T], keys: Mapping[str
     try:
         return [*map(curve, summary.get("measured", ()))]
     except (LookupError, TypeError, ValueError):
-        raise DeviceError('"measured" is damaged; remove it, or give --measured') from None
+        raise DeviceError(
+            f'{source}: "measured" is damaged; remove it, or give --measured'
+        ) from None
 
 
 def _reading_rows(curves: Sequence[MeasuredCurve | MeasuredEqe]) -> list[tuple[str, str]]:

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -130,7 +129,8 @@ class Session(Checkpoint, ABC):
     def _finish(self, result: Any, failure: str | None, each: Mapper) -> None:
         self.bar.close()
         plots, folder = not self.arguments.no_plots, self.place.folder
-        output = replace(self.output(result, failure), solved_by=self.solved_by())
+        output = self.output(result, failure)
+        output.solved_by = self.solved_by()
         # The figures are shown first: they are then not lost even to a full disk.
         text = as_json(output.summary()) if self.arguments.json else output.text() + "\n"
         print(text, end="", flush=True)

@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from ddhet.device.limits import MAX_CASES
-from ddhet.device.quantities import Quantity
 from ddhet.device.ranges import FORMS, Interval, read_list, read_range
 from ddhet.device.schema import alternatives
 from ddhet.device.stack import Device
@@ -127,4 +126,4 @@ def _values(key: Key, text: str) -> Sequence[Value] | Interval:
     with located(f"--vary {key.text}={shown(text)}"):
         if key.unit is None or ":" not in text:
             return [*map(key.value, read_list(text))]
-        return read_range(key.name, text, Quantity(key.unit, -math.inf, math.inf), MAX_CASES)
+        return read_range(key.name, text, key.unit, MAX_CASES)

@@ -77,9 +77,10 @@ class BatchSession(Session):
         job = {"ranks": self.comm.size, "cases": self._remaining, "seconds": seconds}
         asked = {} if given["cases"] else {key: given[key] for key in _ASKED}
         batch = Batch(self._device, self._settings, self._cases, self._ledger, asked, job)
+        output = BatchOutput(batch)
         if given["json"]:
-            note(BatchOutput(batch).text())
-        return BatchOutput(batch)
+            note(output.text())
+        return output
 
     def solved_by(self) -> Mapping[str, Any]:
         return self._ledger.solved_by()

@@ -1,5 +1,6 @@
 """What is told of a batch."""
 
+import functools
 from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import islice
@@ -58,7 +59,7 @@ class BatchOutput(Output[Batch]):
     def findings(self) -> list[Finding]:
         ledger = self.result.ledger
         rows = [("Cases", f"{ledger.statuses[OK]:,} of {counted(ledger.done, 'case')} solved")]
-        rows += [("Best", best)] if (best := self._best()) else []
+        rows += [("Best", self._best)] if self._best else []
         if ledger.mesh_error is not None:
             rows.append(("Mesh", f"estimated error in J at most {100 * ledger.mesh_error:.2g}%"))
         return [Finding("Run", rows)]
@@ -115,6 +116,7 @@ class BatchOutput(Output[Batch]):
             values = self.result.cases[case].values()
             yield [case, *values, *map(figures.get, FIGURES), status, reason]
 
+    @functools.cached_property
     def _best(self) -> str | None:
         """The case of the highest efficiency, or else of the highest power."""
         for key in ("efficiency_percent", "pmax_mW_cm2"):

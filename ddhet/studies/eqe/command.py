@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, ClassVar
 
 from ddhet.device.stack import Device
-from ddhet.errors import located
 from ddhet.readers.measured.curves import MeasuredEqe
 from ddhet.readers.measured.eqe import read_measured_eqe
 from ddhet.solver.settings import Settings
@@ -26,8 +25,8 @@ class EqeSession(Session):
     def plan(self, device: Device, settings: Settings, earlier: Mapping[str, Any]) -> Probe:
         probe = plan_eqe(device, settings, *(getattr(self.arguments, x) for x in self.RECORDED))
         given = read_measured_eqe(self.arguments.measured, probe.device)
-        with located(self.arguments.device):
-            self._measured = given or recorded_curves(earlier, MeasuredEqe, MEASURED_KEYS)
+        source = self.arguments.device
+        self._measured = given or recorded_curves(source, earlier, MeasuredEqe, MEASURED_KEYS)
         return probe
 
     def output(self, result: Response, failure: str | None) -> EqeOutput:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ddhet.device.stack import Device
-from ddhet.errors import DeviceError, located, shown
+from ddhet.errors import DeviceError, shown
 from ddhet.readers.measured.curves import MeasuredCurve
 from ddhet.solver.fields import read_cuts
 from ddhet.solver.settings import Settings
@@ -25,8 +25,8 @@ class JvSession(Session):
 
             self._measured = read_measured_jv(files, device, *stated)
         else:
-            with located(self.arguments.device):
-                self._measured = recorded_curves(earlier, MeasuredCurve, MEASURED_KEYS)
+            source = self.arguments.device
+            self._measured = recorded_curves(source, earlier, MeasuredCurve, MEASURED_KEYS)
         cuts = [*map(_two_points, self.arguments.cut)] or earlier.get("cuts_um", ())
         self._cuts = read_cuts(device, cuts)
         return device

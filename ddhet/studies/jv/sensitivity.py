@@ -21,7 +21,7 @@ from ddhet.physics.optics.generation import Generation
 from ddhet.readers.device import from_table, with_values
 from ddhet.readers.overrides import locate
 from ddhet.solver.states import Solver, State
-from ddhet.studies.jv.result import Sensitivity, Sweep
+from ddhet.studies.jv.result import FIGURES, Sensitivity, Sweep
 from ddhet.studies.jv.sweep import Merit
 
 _ENERGY_STEP = 1e-6  # eV or V
@@ -30,7 +30,6 @@ _RELATIVE_STEP = 1e-5
 _SMALL = {
     "cm^-3": 1e12, "cm^-2": 1e10, "cm^-3 s^-1": 1e19, "cm^3/s": 1e-13, "cm^6/s": 1e-31, "eV/K": 1e-4
 }  # fmt: skip
-_FIGURES = ("jsc", "voc", "fill_factor", "pmax", "efficiency")
 
 
 class Parameter(NamedTuple):
@@ -157,6 +156,6 @@ def uncertainties(sweep: Sweep, moved: Sequence[Sequence[Sweep]]) -> dict[str, f
 
     return {
         name: math.hypot(*(change(name, pair) for pair in moved))
-        for name in _FIGURES
-        if moved and getattr(sweep, name) is not None
+        for name, *_ in FIGURES.values()
+        if moved and name != "vmp" and getattr(sweep, name) is not None
     }
